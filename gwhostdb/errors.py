@@ -1,0 +1,19 @@
+"""The exceptions gwhostdb raises on purpose. Each message is one line: the cause, then the cure."""
+
+
+class GwhostdbError(Exception):
+    """Base of every error that gwhostdb raises on purpose."""
+
+
+class InputError(GwhostdbError, ValueError):
+    """A file, argument or setting cannot be used. The command line exits with 2."""
+
+
+class StoreError(GwhostdbError):
+    """The store is damaged or cannot be written. The command line exits with 1."""
+
+
+def first_line(error: BaseException) -> str:
+    """Another library's message, cut down so that it fits inside one of ours."""
+    lines = str(error).strip().splitlines()
+    return lines[0][:200].rstrip(".") if lines else type(error).__name__

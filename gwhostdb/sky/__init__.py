@@ -1,0 +1,1 @@
+"""Geometry on the sphere, HEALPix and cosmology. No I/O."""

@@ -1,0 +1,83 @@
+"""A localisation: probability and distance on HEALPix pixels of mixed orders."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from gwhostdb.sky import healpix
+from gwhostdb.sky.region import Region
+
+
+class MapValues(NamedTuple):
+    """The map at some positions."""
+
+    density: np.ndarray  # per steradian
+    mu: np.ndarray  # DISTMU in Mpc; inf where there is no distance
+    sigma: np.ndarray
+    searched_prob: np.ndarray  # the probability in pixels at least as dense
+    denser_prob: np.ndarray  # the probability in denser pixels: inside a credible level if below it
+
+
+@dataclass(frozen=True, eq=False)
+class SkyMap:
+    """Pixels that do not overlap, sorted by their first order-29 index `lo`. Sky left out has no probability."""
+
+    lo: np.ndarray
+    order: np.ndarray
+    density: np.ndarray
+    mu: np.ndarray
+    sigma: np.ndarray
+    name: str = ""
+    time: np.datetime64 | None = None
+    checksum: str = ""
+    mock: bool = False
+
+    @cached_property
+    def hi(self) -> np.ndarray:
+        return self.lo + (1 << (2 * (healpix.MAX_ORDER - self.order.astype(np.int64))))
+
+    @cached_property
+    def probability(self) -> np.ndarray:
+        return self.density * healpix.cell_area_sr(self.order)
+
+    @cached_property
+    def has_distance(self) -> bool:
+        return bool(np.isfinite(self.mu).any())
+
+    @cached_property
+    def _levels(self) -> tuple[np.ndarray, np.ndarray]:
+        order = np.argsort(-self.density)
+        return -self.density[order], np.minimum(np.append(0, np.cumsum(self.probability[order])), 1)
+
+    def _probability_above(self, density: np.ndarray, *, inclusive: bool) -> np.ndarray:
+        falling, cumulative = self._levels
+        return cumulative[np.searchsorted(falling, -density, side="right" if inclusive else "left")]
+
+    def pixel_at(self, hpx: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The pixel at each point, and whether there is one."""
+        pixel = np.maximum(np.searchsorted(self.lo, hpx, side="right") - 1, 0)
+        return pixel, (hpx >= self.lo[pixel]) & (hpx < self.hi[pixel])
+
+    def at(self, ra: np.ndarray, dec: np.ndarray) -> MapValues:
+        pixel, inside = self.pixel_at(healpix.radec_to_hpx(ra, dec))
+        density = np.where(inside, self.density[pixel], 0.0)
+        return MapValues(
+            density,
+            np.where(inside, self.mu[pixel], np.inf),
+            self.sigma[pixel],
+            self._probability_above(density, inclusive=True),
+            self._probability_above(density, inclusive=False),
+        )
+
+    def region(self, level: float) -> Region:
+        """The smallest area that holds this much probability."""
+        inside = (self._probability_above(self.density, inclusive=False) < level) & (self.density > 0)
+        return Region.from_ranges(self.lo[inside], self.hi[inside])
+
+    def probability_in(self, region: Region) -> float:
+        shared = region.size_below(self.hi) - region.size_below(self.lo)
+        return float((self.probability * shared / (self.hi - self.lo)).sum())
