@@ -1,0 +1,247 @@
+"""A host's distance posterior, and its overlap with the gravitational-wave one."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import log_ndtr, ndtr, ndtri
+
+from gwhostdb.model.columns import Columns
+from gwhostdb.model.prior import distance_prior
+from gwhostdb.model.quadrature import gaussian_window, log_sum, nodes_between
+from gwhostdb.model.sightlines import SightLines
+from gwhostdb.settings import Settings
+from gwhostdb.sky.frames import C_KMS
+
+_NODES = 24
+_LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
+
+
+class PhotoZCalibration(NamedTuple):
+    """How a catalog's photometric redshifts miss the spectroscopic ones."""
+
+    bias: float = 0.0
+    sigma68: float = 0.08
+    outliers: float = 0.05
+    catastrophic: float = 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class HostDistances(Columns):
+    """Each host's posterior: a Gaussian, a wider one for outliers, and the prior for catastrophes.
+
+    `value`, `error`, `width` and `bias` are redshifts, or Mpc where `measured` is set. A host that is not
+    `known` has the prior as its posterior, and harmless stand-ins in the other fields.
+    """
+
+    known: np.ndarray
+    measured: np.ndarray
+    value: np.ndarray
+    error: np.ndarray  # the catalog's own, which the Monte Carlo redraws
+    width: np.ndarray  # of the main Gaussian
+    outlier_width: np.ndarray
+    bias: np.ndarray
+    outliers: np.ndarray
+    catastrophic: np.ndarray
+
+    @classmethod
+    def from_catalog(
+        cls,
+        settings: Settings,
+        *,
+        z_cmb: np.ndarray,
+        z_err: np.ndarray,
+        spectroscopic: np.ndarray,
+        sigma_v_kms: np.ndarray,
+        dist_mpc: np.ndarray,
+        dist_err_mpc: np.ndarray,
+        independent: np.ndarray,
+        calibration: np.ndarray,
+    ) -> HostDistances:
+        """Missing values are NaN. `calibration` has a `PhotoZCalibration` in each row."""
+        measured = uses_measured_distance(z_cmb, dist_mpc, independent, settings)
+        known = measured | ~np.isnan(z_cmb)
+        photometric = known & ~measured & ~spectroscopic
+        bias, sigma68, outliers, catastrophic = np.where(photometric, calibration.T, 0.0)
+
+        z_err = np.where(np.isnan(z_err), np.where(photometric, sigma68, settings.spec_z_err), z_err)
+        velocity = np.where(np.isnan(sigma_v_kms), settings.sigma_v_kms, sigma_v_kms) / C_KMS
+        core = np.maximum(z_err, sigma68)
+        dist_err = np.where(np.isnan(dist_err_mpc), settings.distance_err * dist_mpc, dist_err_mpc)
+        return cls(
+            known=known,
+            measured=measured,
+            value=np.where(measured, dist_mpc, np.where(known, z_cmb, 1.0)),
+            error=np.where(measured, dist_err, z_err),
+            width=np.where(measured, dist_err, np.hypot(core, velocity)),
+            outlier_width=np.hypot(settings.outlier_width * core, velocity),
+            bias=bias,
+            outliers=outliers,
+            catastrophic=np.where(known, catastrophic, 1.0),
+        )
+
+    @classmethod
+    def from_spectra(cls, z_cmb: np.ndarray, z_err: np.ndarray, settings: Settings) -> HostDistances:
+        """Posteriors for spectroscopic redshifts, such as the transients' own."""
+        missing, yes = np.full(len(z_cmb), np.nan), np.ones(len(z_cmb), bool)
+        return cls.from_catalog(
+            settings,
+            z_cmb=z_cmb,
+            z_err=z_err,
+            spectroscopic=yes,
+            sigma_v_kms=missing,
+            dist_mpc=missing,
+            dist_err_mpc=missing,
+            independent=yes,
+            calibration=np.zeros((len(z_cmb), 4)),
+        )
+
+    def gaussians(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The (share, width) of the main Gaussian and of the outliers'."""
+        return [(1 - self.outliers - self.catastrophic, self.width), (self.outliers, self.outlier_width)]
+
+    def redrawn(self, sigmas: np.ndarray) -> np.ndarray:
+        """The value at these standard-normal quantiles of its error, (hosts, quantiles). Positive stays so."""
+        value, error = self.value[:, None], self.error[:, None]
+        kept = np.where(value > 0, ndtr(value / error), 1.0)
+        return value - error * ndtri(kept * ndtr(-sigmas))
+
+    def as_redshift(self, values: np.ndarray, settings: Settings) -> np.ndarray:
+        """`values` (hosts, n) as redshifts, NaN where the host has no distance."""
+        z = np.where(self.known[:, None], values, np.nan)
+        z[self.measured] = distance_prior(settings).cosmology.redshift(values[self.measured])
+        return z
+
+    def distance_mpc(self, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
+        """The catalog's distance and its error, for display. NaN when unknown or blueshifted."""
+        cosmology = distance_prior(settings).cosmology
+        # A photo-z's width has the calibration floor in it; the catalog's own error is what users expect.
+        z_err = np.where(self.outliers + self.catastrophic > 0, self.error, self.width)
+        z = np.where(self.measured | ~self.known | (self.value <= 0), np.nan, self.value)
+        return (
+            np.where(self.measured, self.value, cosmology.distance(z)),
+            np.where(self.measured, self.error, z_err * cosmology.slope(z)),
+        )
+
+
+def uses_measured_distance(
+    z_cmb: np.ndarray, dist_mpc: np.ndarray, independent: np.ndarray, settings: Settings
+) -> np.ndarray:
+    """A distance replaces a missing redshift, or a small one unless it was itself made from the redshift."""
+    return ~np.isnan(dist_mpc) & (
+        np.isnan(z_cmb) | (independent & (z_cmb < settings.measured_distance_max_z))
+    )
+
+
+def log_gaussian(x: np.ndarray, centre: np.ndarray, width: np.ndarray) -> np.ndarray:
+    """The log density of a Gaussian normalised over positive values."""
+    return -0.5 * ((x - centre) / width) ** 2 - (np.log(width) + _LOG_ROOT_2PI + log_ndtr(centre / width))
+
+
+def overlap_nodes(
+    centre: np.ndarray, width: np.ndarray, measured: np.ndarray, lines: SightLines, settings: Settings
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Nodes for integrating each Gaussian (hosts, n) against its sight line, within the prior's range.
+
+    Gives distances, weights and the Gaussian's log density, each (hosts, n, nodes).
+    """
+    prior = distance_prior(settings)
+    cosmology, in_mpc = prior.cosmology, measured[:, None]
+    mu, sigma, width = lines.mu[:, None], lines.sigma[:, None], width[:, None]
+    lo, hi = np.where(in_mpc, prior.lo, prior.z_lo), np.where(in_mpc, prior.hi, prior.z_hi)
+
+    # The product of the two is nearly Gaussian. Find its peak by linearising D(z) there.
+    peak = np.clip(np.where(in_mpc, mu, cosmology.redshift(mu)), lo, hi)
+    for _ in range(3):
+        slope = np.where(in_mpc, 1.0, cosmology.slope(peak))
+        gw_centre = peak + (mu - np.where(in_mpc, peak, cosmology.distance(peak))) / slope
+        gw_precision, precision = (slope / sigma) ** 2, width**-2.0
+        mean = (gw_centre * gw_precision + centre * precision) / (gw_precision + precision)
+        peak = np.clip(mean, lo, hi)
+    nodes, weights = nodes_between(*gaussian_window(mean, (gw_precision + precision) ** -0.5, lo, hi), _NODES)
+    distance = cosmology.distance(nodes)
+    distance[measured] = nodes[measured]
+    return distance, weights, log_gaussian(nodes, centre[..., None], width[..., None])
+
+
+def log_gaussian_overlap(
+    centre: np.ndarray, width: np.ndarray, measured: np.ndarray, lines: SightLines, settings: Settings
+) -> np.ndarray:
+    """log ∫ p_gw p / π dD for Gaussians p with these centres (hosts, n)."""
+    distance, weights, log_density = overlap_nodes(centre, width, measured, lines, settings)
+    return log_sum(log_density + lines.log_likelihood(distance, settings), weights)
+
+
+def overlap(
+    hosts: HostDistances,
+    lines: SightLines,
+    settings: Settings,
+    values: np.ndarray | None = None,
+    refine: Refinement | None = None,
+) -> np.ndarray:
+    """The distance overlap I_j of each host with its sight line, (hosts, n).
+
+    It is taken at the catalog's value, or at each of `values`. `refine` interpolates between those.
+    """
+    values = hosts.value[:, None] if values is None else values
+    count = values.shape[1] if refine is None else refine.size
+    total = np.repeat(np.where(lines.has_distance, hosts.catastrophic, 1.0)[:, None], count, axis=1)
+    for share, width in hosts.gaussians():
+        rows = np.flatnonzero((share > 0) & lines.has_distance)
+        centre = values[rows] - hosts.bias[rows, None]
+        log_overlap = log_gaussian_overlap(centre, width[rows], hosts.measured[rows], lines[rows], settings)
+        total[rows] += share[rows, None] * np.exp(log_overlap if refine is None else refine(log_overlap))
+    if settings.no_redshift == "z2":
+        rows = np.flatnonzero(~hosts.known & lines.has_distance)
+        total[rows] = _euclidean_overlap(lines[rows], settings)[:, None]
+    return total
+
+
+def _euclidean_overlap(lines: SightLines, settings: Settings) -> np.ndarray:
+    """The overlap for p(z) ∝ z² up to the prior's far end."""
+    prior = distance_prior(settings)
+    distance, weights = lines.nodes(settings)
+    z = prior.cosmology.redshift(distance)
+    density = 3 * z**2 / prior.z_hi**3 / prior.cosmology.slope(z)
+    return (weights * density / prior.pdf(distance)).sum(axis=1)
+
+
+def redshift_likelihood(
+    hosts: HostDistances, values: np.ndarray, z: np.ndarray, z_err: np.ndarray, settings: Settings
+) -> np.ndarray:
+    """p_z: the density of a transient's redshift under its host's posterior, centred on each of `values`."""
+    prior = distance_prior(settings)
+    centre = hosts.as_redshift(values - hosts.bias[:, None], settings)
+    total = np.repeat((hosts.catastrophic * prior_redshift_density(z, settings))[:, None], values.shape[1], 1)
+    for share, width in hosts.gaussians():
+        # A measured distance knows nothing of the peculiar velocity that is in the transient's redshift.
+        from_mpc = np.hypot(width / prior.cosmology.slope(centre[:, 0]), settings.sigma_v_kms / C_KMS)
+        spread = np.hypot(np.where(hosts.measured, from_mpc, width), z_err)
+        rows = share > 0
+        total[rows] += share[rows, None] * np.exp(
+            log_gaussian(z[rows, None], centre[rows], spread[rows, None])
+        )
+    return total
+
+
+def prior_redshift_density(z: np.ndarray, settings: Settings) -> np.ndarray:
+    """π(z), held at its end values beyond the prior's range so that a ratio to it exists."""
+    prior = distance_prior(settings)
+    return prior.pdf_in_redshift(np.clip(z, prior.z_lo * (1 + 1e-6), prior.z_hi * (1 - 1e-6)))
+
+
+class Refinement:
+    """Cubic interpolation from equally spaced columns to `factor` times as many steps."""
+
+    def __init__(self, columns: int, factor: int) -> None:
+        self.size = (columns - 1) * factor + 1
+        place = np.arange(self.size) / factor
+        self._first = np.clip(place.astype(int) - 1, 0, columns - 4)
+        t = place - self._first
+        self._weights = [np.prod([(t - j) / (i - j) for j in range(4) if j != i], axis=0) for i in range(4)]
+
+    def __call__(self, coarse: np.ndarray) -> np.ndarray:
+        # Not a matrix product: BLAS may round a row differently depending on its neighbours.
+        return np.sum([coarse[:, self._first + i] * weight for i, weight in enumerate(self._weights)], axis=0)

@@ -1,0 +1,80 @@
+"""What the gravitational-wave map says about distance along each transient's line of sight."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gwhostdb.model.columns import Columns
+from gwhostdb.model.prior import background_nodes, distance_prior
+from gwhostdb.model.quadrature import gaussian_window, log_sum, nodes_between
+from gwhostdb.settings import Settings
+from gwhostdb.sky.sphere import ARCSEC
+
+_NODES = 48
+
+
+@dataclass(frozen=True, eq=False)
+class SightLines(Columns):
+    """DISTMU and DISTSIGMA in Mpc, with the normalisation of p_gw under our prior.
+
+    Where `has_distance` is false the other fields hold harmless stand-ins.
+    """
+
+    has_distance: np.ndarray
+    mu: np.ndarray
+    sigma: np.ndarray
+    log_norm: np.ndarray
+
+    @classmethod
+    def from_ansatz(cls, mu: np.ndarray, sigma: np.ndarray, settings: Settings) -> SightLines:
+        usable = np.isfinite(mu) & np.isfinite(sigma) & (sigma > 0)
+        mu, sigma = np.where(usable, mu, settings.min_distance_mpc), np.where(usable, sigma, 1.0)
+        unscaled = cls(usable, mu, sigma, np.zeros(len(mu)))
+        distance, weights = unscaled._prior_nodes(settings)
+        return cls(usable, mu, sigma, log_sum(unscaled.log_likelihood(distance, settings), weights))
+
+    @classmethod
+    def without_map(cls, count: int, settings: Settings) -> SightLines:
+        return cls.from_ansatz(np.full(count, np.inf), np.ones(count), settings)
+
+    def _prior_nodes(self, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
+        prior = distance_prior(settings)
+        distance, weights = nodes_between(
+            *gaussian_window(self.mu, self.sigma, prior.lo, prior.hi, 8), _NODES
+        )
+        return distance, weights * prior.pdf(distance)
+
+    def log_likelihood(self, distance: np.ndarray, settings: Settings) -> np.ndarray:
+        """log(p_gw / π) inside the prior's range. The first axis of `distance` runs over the lines."""
+        lines = self[(slice(None),) + (None,) * (distance.ndim - 1)]
+        value = -0.5 * ((distance - lines.mu) / lines.sigma) ** 2 - lines.log_norm
+        if settings.map_prior == "cosmological":
+            # The map's D² Normal is then the posterior itself, so our prior has to be divided out.
+            prior = distance_prior(settings)
+            inside = np.clip(distance, prior.lo, prior.hi)
+            value += np.log(inside**2 / prior.pdf(inside))
+        return value
+
+    def pdf(self, distance: np.ndarray, settings: Settings) -> np.ndarray:
+        """p_gw per Mpc."""
+        log_likelihood = np.minimum(self.log_likelihood(distance, settings), 700)
+        return np.exp(log_likelihood) * distance_prior(settings).pdf(distance)
+
+    def nodes(self, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
+        """Distances, and weights that sum to 1, for means over p_gw. p_bg stands in where there is none."""
+        distance, weights = self._prior_nodes(settings)
+        weights = weights * np.exp(self.log_likelihood(distance, settings))
+        other_distance, other_weights = background_nodes(settings, _NODES)
+        known = self.has_distance[:, None]
+        return np.where(known, distance, other_distance), np.where(known, weights, other_weights)
+
+    def cone_radius_arcsec(self, settings: Settings) -> np.ndarray:
+        """The largest offset, as an angle at the nearest distance that the map allows."""
+        cosmology = distance_prior(settings).cosmology
+        nearest = np.maximum(self.mu - settings.cone_sigmas * self.sigma, settings.min_distance_mpc)
+        angle = (
+            settings.max_offset_kpc / 1000 / cosmology.angular_distance(cosmology.redshift(nearest)) / ARCSEC
+        )
+        return np.ceil(np.maximum(angle, settings.min_cone_arcsec) / 10) * 10

@@ -1,0 +1,165 @@
+"""Every constant of the method, in one typed object. docs/method.md explains each."""
+
+from __future__ import annotations
+
+import dataclasses
+import difflib
+import numbers
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from gwhostdb.errors import InputError, first_line
+
+
+def _number(default: float, least: float, most: float) -> Any:
+    return field(default=default, metadata={"range": (least, most)})
+
+
+def _choice(*choices: Any) -> Any:
+    return field(default=choices[0], metadata={"choices": choices})
+
+
+def _validate(settings: Any) -> None:
+    for spec in dataclasses.fields(settings):
+        value = getattr(settings, spec.name)
+        if "choices" in spec.metadata:
+            choices = spec.metadata["choices"]
+            if not isinstance(value, type(spec.default)) or value not in choices:
+                raise InputError(
+                    f"setting {spec.name} is {value!r}; use one of {', '.join(map(str, choices))}"
+                )
+        elif "range" in spec.metadata:
+            least, most = spec.metadata["range"]
+            whole = isinstance(spec.default, int)
+            is_number = isinstance(value, numbers.Integral if whole else numbers.Real)
+            if isinstance(value, bool) or not is_number or not least <= value <= most:
+                kind = "whole number" if whole else "number"
+                raise InputError(f"setting {spec.name} is {value!r}; use a {kind} from {least:g} to {most:g}")
+            object.__setattr__(settings, spec.name, int(value) if whole else float(value))
+
+
+def _refuse_unknown(kind: type, values: Mapping[str, Any]) -> None:
+    known = [spec.name for spec in dataclasses.fields(kind)]
+    for name in values:
+        if name not in known:
+            close = difflib.get_close_matches(name, known, n=1)
+            cure = f"did you mean {close[0]}?" if close else "docs/method.md lists the settings"
+            raise InputError(f"there is no setting {name!r}; {cure}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class OffsetClass:
+    """A population whose true offsets, in light radii, follow Gamma(shape, scale)."""
+
+    weight: float = _number(1.0, 1e-9, 1e9)
+    shape: float = _number(2.0, 0.5, 20)
+    scale: float = _number(1.0, 0.01, 100)
+    p_out: float = _number(0.045, 1e-9, 0.999)  # its share beyond 70 kpc
+
+    def __post_init__(self) -> None:
+        _validate(self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The method's settings. An impossible value raises `InputError`, naming it."""
+
+    # Cosmology and distance prior
+    h0: float = _number(70.0, 20, 150)
+    omega_m: float = _number(0.3, 0.01, 1)
+    distance_prior: str = _choice("source-frame", "comoving")
+    min_distance_mpc: float = _number(10.0, 0.01, 1e5)
+    max_distance_mpc: float = _number(1e4, 1, 1e5)
+
+    # The sky map
+    map_prior: str = _choice("euclidean", "cosmological")
+
+    # A host's distance
+    sigma_v_kms: float = _number(250.0, 0, 1e4)
+    outlier_width: float = _number(3.0, 1, 20)
+    no_redshift: str = _choice("prior", "z2")
+    spec_z_err: float = _number(1.5e-4, 1e-7, 1)
+    distance_err: float = _number(0.2, 1e-3, 10)
+    measured_distance_max_z: float = _number(0.01, 0, 10)
+
+    # Which galaxies are tried
+    max_offset_kpc: float = _number(70.0, 1, 1000)
+    min_cone_arcsec: float = _number(60.0, 1, 3600)
+    cone_sigmas: float = _number(3.0, 0, 10)
+    max_r_dlr: float = _number(30.0, 2, 300)
+    outside_r_dlr: float = _number(1.5, 0, 2)
+    min_cut_z: float = _number(0.001, 0, 1)
+    max_pos_err_arcsec: float = _number(300.0, 1, 3600)
+
+    # Offsets
+    transient_err_arcsec: float = _number(0.5, 0.001, 3600)
+    host_err_arcsec: float = _number(0.1, 0, 60)
+    tie_err_arcsec: float = _number(0.2, 0, 60)
+    offset_classes: tuple[OffsetClass, ...] = (OffsetClass(),)
+    p_out_width: float = _number(1.3, 0.1, 10)
+
+    # Host probabilities
+    null_prior: float = _number(0.01, 1e-9, 0.999)
+    host_weight: str = _choice("uniform", "luminosity", "mass", "sfr")
+    use_transient_z: bool = _choice(False, True)
+    background_median_z: float = _number(0.1, 0.001, 5)
+    background_width: float = _number(0.9, 0.1, 3)
+
+    # Completeness
+    schechter_m_star: float = _number(-20.44, -30, -10)
+    schechter_alpha: float = _number(-1.3, -3, 2)
+    schechter_bright: float = _number(-24.0, -30, -10)
+    schechter_faint: float = _number(-12.0, -25, 0)
+    k_correction: float = _number(0.0, -5, 5)
+
+    # Monte Carlo
+    draws: int = _number(1000, 0, 100_000)
+    seed: int = _number(0, 0, 2**63 - 1)
+    size_err: float = _number(0.1, 0, 1)
+    axis_ratio_err: float = _number(0.05, 0, 1)
+    pa_err_deg: float = _number(5.0, 0, 90)
+
+    # Candidates, background and verdict
+    level: float = _number(0.99, 0.01, 1)
+    window_days: float = _number(14.0, 1e-4, 1e5)
+    background_days: float = _number(365.25, 0, 1e5)
+    ambiguous_ratio: float = _number(3.0, 1, 1e6)
+
+    def __post_init__(self) -> None:
+        _validate(self)
+        object.__setattr__(self, "offset_classes", _offset_classes("offset_classes", self.offset_classes))
+        for low, high in (("min_distance_mpc", "max_distance_mpc"), ("schechter_bright", "schechter_faint")):
+            if getattr(self, low) >= getattr(self, high):
+                raise InputError(f"setting {low} is {getattr(self, low):g}; it must be less than {high}")
+
+    @classmethod
+    def from_toml(cls, path: str | PathLike[str]) -> Settings:
+        """The defaults, changed by the `name = value` lines of a TOML file."""
+        try:
+            values = tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"cannot read settings from {path}: {first_line(error)}; give a TOML file"
+            ) from error
+        return cls().replace(**values)
+
+    def replace(self, **changes: Any) -> Settings:
+        """A copy with some settings changed. An unknown name raises `InputError`."""
+        _refuse_unknown(Settings, changes)
+        return dataclasses.replace(self, **changes)
+
+
+def _offset_classes(name: str, given: Any) -> tuple[OffsetClass, ...]:
+    is_list = isinstance(given, list | tuple) and all(
+        isinstance(item, OffsetClass | Mapping) for item in given
+    )
+    if not is_list or not given:
+        raise InputError(f"setting {name} is {given!r}; give a list of tables with weight, shape and scale")
+    for item in given:
+        if isinstance(item, Mapping):
+            _refuse_unknown(OffsetClass, item)
+    return tuple(OffsetClass(**item) if isinstance(item, Mapping) else item for item in given)
