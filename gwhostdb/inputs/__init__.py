@@ -1,0 +1,1 @@
+"""Sky maps and tables, as people save them."""

@@ -1,0 +1,171 @@
+"""Streams a text table in blocks, and knows the line that every row came from."""
+
+import csv
+import io
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from gwhostdb.errors import InputError
+from gwhostdb.inputs.batch import Batch, Reading
+from gwhostdb.inputs.files import OpenFile, cut_off
+from gwhostdb.inputs.log import quoted
+from gwhostdb.inputs.text_layout import TextLayout, detect_layout, encoding_of, split_line
+
+_BLOCK_CHARS = 32_000_000
+_MAX_LINE_CHARS = 1_000_000
+_HEADER_LINES = 2000
+_MAX_RECORD_LINES = 50
+
+
+def read_delimited(file: OpenFile, reading: Reading) -> Iterator[Batch]:
+    reading.log.place = "line"
+    layout, wanted, first = None, [], 1
+    for block in _blocks(file, reading):
+        if layout is None:
+            lines = [line.decode() for line in block.split(b"\n", _HEADER_LINES)[:_HEADER_LINES]]
+            layout = detect_layout(lines, reading)
+            wanted = reading.select(layout.names)
+            block = b"".join(block.split(b"\n", layout.skip)[layout.skip :])
+            first += layout.skip
+        block = _finished(block, layout, file.label)
+        count = block.count(b"\n")
+        table = _parse_regular(block, count, layout, wanted)
+        numbers = first + np.arange(count)
+        if table is None:
+            table, numbers = _parse_by_line(block.decode().split("\n")[:-1], first, layout, wanted, reading)
+        yield Batch(table, numbers, layout.units, decimal_comma=layout.delimiter == ";")
+        first += count
+        reading.progress(file.bytes_done() / file.size)
+
+
+def _blocks(file: OpenFile, reading: Reading) -> Iterator[bytes]:
+    """Whole records at a time, as UTF-8 with plain line feeds."""
+    encoding = reading.options.encoding or encoding_of(file.head)
+    guessed = not reading.options.encoding and encoding.startswith("utf-8")
+    if b"\0" in file.head[:1000] and not encoding.lower().startswith(("utf-16", "utf-32", "utf16", "utf32")):
+        raise InputError(
+            f"{file.label} is not a table in a known format; give CSV, Parquet, FITS, ECSV, VOTable or .xlsx"
+        )
+    text = io.TextIOWrapper(file.stream, encoding, errors="surrogateescape" if guessed else "strict")
+    try:
+        while block := text.read(_BLOCK_CHARS):
+            rest = text.readline(_MAX_LINE_CHARS)
+            if len(rest) == _MAX_LINE_CHARS:
+                raise InputError(f"{file.label} has a line of over a million characters; give a table")
+            block += rest
+            for _ in range(_MAX_RECORD_LINES if '"' in block and block.count('"') % 2 else 0):
+                block += (rest := text.readline(_MAX_LINE_CHARS))
+                if rest.count('"') % 2:
+                    break
+            yield _as_utf8(block, reading)
+    except UnicodeError as error:
+        raise InputError(
+            f"{file.label} is not valid {encoding} text; name its encoding with --encoding"
+        ) from error
+    finally:
+        if not file.stream.closed:
+            text.detach()
+
+
+def _as_utf8(block: str, reading: Reading) -> bytes:
+    try:
+        return block.encode()
+    except UnicodeEncodeError:
+        reading.log.note(
+            f"{reading.log.label} is not UTF-8 and was read as Windows-1252 (--encoding changes that)"
+        )
+    lines = []
+    for line in block.split("\n"):
+        try:
+            lines.append(line.encode())
+        except UnicodeEncodeError:
+            lines.append(line.encode(errors="surrogateescape").decode("cp1252", errors="replace").encode())
+    return b"\n".join(lines)
+
+
+def _finished(block: bytes, layout: TextLayout, label: str) -> bytes:
+    """End the last line. People leave that out, but so does a broken download, whose last row is then short."""
+    if not block or block.endswith(b"\n"):
+        return block
+    block = block.rstrip(b"\x1a")
+    last = block[block.rfind(b"\n") + 1 :].decode()
+    is_row = last.strip() and not last.lstrip().startswith("#")
+    in_quotes = last.count('"') % 2 and block.count(b'"') % 2
+    if is_row and (
+        in_quotes or (not last.count('"') % 2 and len(split_line(last, layout.delimiter)) < len(layout.names))
+    ):
+        raise cut_off(label, f"its last line stops short: {quoted(last[-40:])}")
+    return block + b"\n"
+
+
+def _parse_regular(block: bytes, count: int, layout: TextLayout, wanted: list[str]) -> pa.Table | None:
+    """Arrow's parser, for a block in which every line is one whole row. None for any other."""
+    if block[:1] == b"#" or (b"#" in block and b"\n#" in block):
+        return None
+    null = layout.fixed.null if layout.fixed else ""
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(block),
+            pyarrow.csv.ReadOptions(column_names=layout.names, block_size=4 << 20),
+            pyarrow.csv.ParseOptions(delimiter=layout.delimiter),
+            pyarrow.csv.ConvertOptions(
+                column_types=dict.fromkeys(wanted, pa.string()),
+                include_columns=wanted,
+                null_values=["", null],
+                strings_can_be_null=True,
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    # A quote after a space is not a quote to Arrow, and rows of nothing but delimiters are not rows.
+    padded = b'"' in block and layout.delimiter != " " and f'{layout.delimiter} "'.encode() in block
+    may_be_blank = all(column.null_count for column in table.columns)
+    return table if table.num_rows == count and not padded and not may_be_blank else None
+
+
+def _parse_by_line(
+    lines: list[str], first: int, layout: TextLayout, wanted: list[str], reading: Reading
+) -> tuple[pa.Table, np.ndarray]:
+    width, rows, numbers, index = len(layout.names), [], [], 0
+    while index < len(lines):
+        line, number = lines[index], first + index
+        fields, used = _record(lines, index, layout)
+        index += used
+        if not line.strip(layout.delimiter + ' \t"'):
+            continue
+        if line.lstrip().startswith("#") and (len(fields) != width or not line.lstrip("# ")[:1].isdigit()):
+            reading.log.count("commented out", 1)
+        elif len(fields) < width or any(extra.strip() for extra in fields[width:]):
+            reading.log.reject(number, "wrong number of fields", f"{len(fields)}, not {width}")
+        else:
+            rows.append(fields)
+            numbers.append(number)
+    nulls = ("", layout.fixed.null if layout.fixed else "")
+    places = {name: layout.names.index(name) for name in wanted}
+    columns = {
+        name: pa.array([None if row[place] in nulls else row[place] for row in rows], pa.string())
+        for name, place in places.items()
+    }
+    return pa.table(columns), np.array(numbers, dtype=np.int64)
+
+
+def _record(lines: list[str], index: int, layout: TextLayout) -> tuple[list[str], int]:
+    """The fields that start at a line, and the lines they take. A stray quote costs one row, not the rest."""
+    text = lines[index]
+    if text.count('"') % 2 and (text.startswith('"') or f'{layout.delimiter}"' in text):
+        for used, line in enumerate(lines[index + 1 : index + _MAX_RECORD_LINES], start=2):
+            text += "\n" + line
+            if text.count('"') % 2 == 0:
+                try:
+                    if len(fields := split_line(text, layout.delimiter, strict=True)) == len(layout.names):
+                        return fields, used
+                except csv.Error:
+                    pass
+                break
+    try:
+        return split_line(lines[index], layout.delimiter), 1
+    except csv.Error:
+        return [], 1

@@ -1,0 +1,55 @@
+"""The account of a table's reading: every row left out, and anything that had to be assumed."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+_MAX_LISTED = 1000
+
+
+@dataclass
+class ReadLog:
+    """`left_out` counts every row by reason. `bad_rows` names the first thousand that could not be read."""
+
+    label: str = ""
+    place: str = "row"  # what a row's number counts: the file's lines, or the table's rows
+    left_out: Counter[str] = field(default_factory=Counter)
+    bad_rows: list[str] = field(default_factory=list)
+    bad_count: int = 0
+    notes: list[str] = field(default_factory=list)
+
+    def reject(self, number: int, reason: str, detail: str = "") -> None:
+        """Leave out a row that cannot be read."""
+        self.left_out[reason] += 1
+        self.bad_count += 1
+        if len(self.bad_rows) < _MAX_LISTED:
+            self.bad_rows.append(
+                f"{self.label} {self.place} {number}: {reason}" + (f" ({detail})" if detail else "")
+            )
+
+    def reject_where(
+        self, bad: np.ndarray, numbers: np.ndarray, reason: str, detail: Callable[[int], str]
+    ) -> None:
+        rows = np.flatnonzero(bad)
+        listed = max(_MAX_LISTED - len(self.bad_rows), 0)
+        for row in rows[:listed]:
+            self.reject(int(numbers[row]), reason, detail(int(row)))
+        self.bad_count += len(rows[listed:])
+        self.count(reason, len(rows[listed:]))
+
+    def count(self, reason: str, rows: int) -> None:
+        """Leave out rows that were read well but are not wanted."""
+        if rows:
+            self.left_out[reason] += int(rows)
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+
+def quoted(value: object) -> str:
+    """A user's value, short and on one line, for a message."""
+    text = "" if value is None else str(value)
+    return repr(text if len(text) <= 40 else text[:37] + "...")

@@ -1,0 +1,32 @@
+"""What a user can tell us about a table that the table does not say itself."""
+
+import codecs
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from gwhostdb.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """How to read a transient list or a galaxy table. Each field has a command-line option of its name."""
+
+    columns: Mapping[str, str] = field(default_factory=dict)  # our name: the table's (--column)
+    header: Sequence[str] = ()  # column names for a text file that has none
+    ra_unit: str | None = None  # of decimal right ascensions: deg or hour
+    date_order: str | None = None  # of dates like 01/02/2024: dmy or mdy
+    date_only: str | None = None  # the time of a date that has none: start or end of the day
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        choices = {"ra_unit": ("deg", "hour"), "date_order": ("dmy", "mdy"), "date_only": ("start", "end")}
+        for name, allowed in choices.items():
+            if getattr(self, name) not in (None, *allowed):
+                option = name.replace("_", "-")
+                raise InputError(f"--{option} is {getattr(self, name)!r}; use {' or '.join(allowed)}")
+        try:
+            codecs.encode("", self.encoding or "utf-8")
+        except (LookupError, TypeError):
+            raise InputError(
+                f"--encoding {self.encoding!r} is not known; try utf-8, cp1252 or utf-16"
+            ) from None

@@ -1,0 +1,45 @@
+"""Reads any table in batches. The format is told from the content, never from the file's name."""
+
+import os
+import re
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from gwhostdb.inputs import formats
+from gwhostdb.inputs.batch import Batch, Reading
+from gwhostdb.inputs.delimited import read_delimited
+from gwhostdb.inputs.files import OpenFile, open_file
+from gwhostdb.inputs.text_layout import encoding_of
+
+
+def read_batches(
+    source: Any, reading: Reading, max_bytes: float = float("inf"), label: str = ""
+) -> Iterator[Batch]:
+    """At least one batch, from a path, "-", a file's bytes, or a table in memory."""
+    if isinstance(source, str | os.PathLike | bytes):
+        with open_file(source, max_bytes, label) as file:
+            reading.log.label, reading.log.place = file.label, "row"
+            yield from _reader_for(file)(file, reading)
+    else:
+        reading.log.label, reading.log.place = label or "the table", "row"
+        yield from formats.read_object(source, reading)
+
+
+def leading_text(file: OpenFile) -> str:
+    return file.head[:4000].decode(encoding_of(file.head), errors="replace").lstrip()
+
+
+def _reader_for(file: OpenFile) -> Callable[[OpenFile, Reading], Iterator[Batch]]:
+    for magic, reader in (
+        (b"PAR1", formats.read_parquet),
+        (b"SIMPLE  =", formats.read_fits),
+        (b"PK\x03\x04", formats.read_workbook),
+    ):
+        if file.head.startswith(magic):
+            return reader
+    text = leading_text(file)
+    if text.startswith(("<?xml", "<VOTABLE")):
+        return formats.read_votable
+    if re.match(r'\{\s*["}]|\[\s*[{\]]', text):
+        return formats.read_json
+    return read_delimited

@@ -1,0 +1,97 @@
+"""Turns a column of any type into text or numbers, and says which cells it could not read."""
+
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gwhostdb.errors import InputError
+
+Column: TypeAlias = pa.Array | pa.ChunkedArray
+
+_NO_VALUE = pa.array(
+    ["", "-", "--", "---", "—", "...", "null", "none", "nan", "na", "n/a", "#n/a", "nat", "?"]
+)
+_NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
+_GROUPED = r"^[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$"
+_COULD_BE_THOUSANDS = r"^[+-]?[1-9]\d{0,2},\d{3}$"
+
+_SCALES = (
+    {"deg": 3600.0, "arcmin": 60.0, "arcsec": 1.0, "mas": 1e-3, "rad": 648_000 / np.pi, "hour": 54_000.0},
+    {"pc": 1e-6, "kpc": 1e-3, "mpc": 1.0, "gpc": 1e3},
+)
+
+
+def is_numeric(column: Column) -> bool:
+    return any(test(column.type) for test in (pa.types.is_floating, pa.types.is_integer, pa.types.is_decimal))
+
+
+def as_text(column: Column) -> Column:
+    """Trimmed text; null where the cell is empty."""
+    try:
+        text = pc.utf8_trim_whitespace(column.cast(pa.string()))
+    except pa.ArrowException:
+        text = pa.array([None if cell is None else str(cell) for cell in column.to_pylist()], pa.string())
+    return pc.if_else(pc.equal(text, ""), None, text)
+
+
+def meaningful_text(column: Column) -> Column:
+    """Trimmed text with plain minus signs; null where the cell holds a word for "no value"."""
+    text = pc.replace_substring_regex(as_text(column), "[−–‐‑]", "-")
+    return pc.if_else(pc.is_in(pc.utf8_lower(text), _NO_VALUE), None, text)
+
+
+def matches(text: Column, pattern: str) -> np.ndarray:
+    return np.asarray(pc.match_substring_regex(text, pattern).fill_null(False))
+
+
+def equals(text: Column, value: str) -> np.ndarray:
+    return np.asarray(pc.equal(text, value).fill_null(False))
+
+
+def look_up(text: Column, table: Mapping[str, Any], default: Any) -> np.ndarray:
+    """Each cell's entry in a small table."""
+    index = pc.index_in(text, pa.array(list(table), pa.string())).fill_null(len(table))
+    return np.array([*table.values(), default])[np.asarray(index)]
+
+
+def present(column: Column) -> np.ndarray:
+    return np.asarray(pc.is_valid(column))
+
+
+def floats(column: Column) -> np.ndarray:
+    """A writable copy as doubles, with NaN for null."""
+    return np.array(column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False))
+
+
+def as_numbers(column: Column, decimal_comma: bool = True) -> tuple[np.ndarray, np.ndarray]:
+    """The values (NaN for none), and the cells that hold something else.
+
+    Without `decimal_comma`, a cell like 1,234 could mean two things and counts as unreadable.
+    """
+    try:
+        values, bad = floats(column), np.zeros(len(column), bool)
+    except pa.ArrowException:
+        text = meaningful_text(column)
+        doubtful = matches(text, _COULD_BE_THOUSANDS)
+        grouped = matches(text, _GROUPED) & ~doubtful
+        text = pc.if_else(grouped, pc.replace_substring(text, ",", ""), pc.replace_substring(text, ",", "."))
+        good = matches(text, _NUMBER) & (decimal_comma | ~doubtful)
+        values = floats(pc.if_else(good, text, None))
+        bad = present(text) & ~good & ~matches(text, "(?i)^[+-]?inf(inity)?$")
+    values[np.isinf(values)] = np.nan
+    return values, bad
+
+
+def unit_factor(given: str, wanted: str, name: str) -> float:
+    """What to multiply a column in the unit `given` by. No stated unit means the wanted one."""
+    for scale in _SCALES:
+        if wanted in scale and given:
+            if given not in scale:
+                raise InputError(
+                    f"column {name} is in {given}, which cannot be turned into {wanted}; convert it"
+                )
+            return scale[given] / scale[wanted]
+    return 1.0

@@ -1,0 +1,90 @@
+"""Small maps, galaxies and lists for tests."""
+
+import astropy.units as u
+import healpy
+import numpy as np
+from astropy.coordinates import SkyCoord
+from astropy.table import Table
+
+from gwhostdb.resources import data_path
+
+EXAMPLE = data_path("example")
+GW170817 = EXAMPLE / "GW170817.multiorder.fits"
+TRANSIENTS = EXAMPLE / "transients.csv"
+MERGER = "2020-01-10T12:00:00"
+
+
+def write_map(path, *, centre=None, width_deg=10.0, mu=150.0, sigma=30.0, order=4, time=MERGER):
+    """A multi-order map: uniform, or a Gaussian blob. With `mu` None it has no distances."""
+    cells = np.arange(12 * 4**order)
+    density = np.ones(len(cells))
+    if centre:
+        pixels = SkyCoord(*healpy.pix2ang(2**order, cells, nest=True, lonlat=True), unit="deg")
+        density = np.exp(-0.5 * (pixels.separation(SkyCoord(*centre, unit="deg")).deg / width_deg) ** 2)
+    table = Table({"UNIQ": 4 * 4**order + cells, "PROBDENSITY": density / density.mean() / (4 * np.pi)})
+    if mu is not None:
+        table["DISTMU"], table["DISTSIGMA"], table["DISTNORM"] = mu, sigma, 1.0
+    table.meta = {"ORDERING": "NUNIQ", "COORDSYS": "C", "OBJECT": "S200110a"} | (
+        {"DATE-OBS": time} if time else {}
+    )
+    table.write(path, format="fits", overwrite=True)
+    return path
+
+
+def beside(ra, dec, sep_arcsec, bearing_deg):
+    """The ra and dec of a point at this offset, by Astropy."""
+    there = SkyCoord(ra, dec, unit="deg").directional_offset_by(bearing_deg * u.deg, sep_arcsec * u.arcsec)
+    return {"ra": there.ra.deg, "dec": there.dec.deg}
+
+
+def galaxy(name, ra, dec, **columns):
+    usual = {
+        "z": 0.035,
+        "z_err": 1e-4,
+        "z_type": "spec",
+        "z_frame": "cmb",
+        "a_arcsec": 10.0,
+        "b_arcsec": 10.0,
+    }
+    return {
+        "id": name,
+        "name": name,
+        "ra": float(ra),
+        "dec": float(dec),
+        **usual,
+        "pa_deg": 0.0,
+        "mag": 15.0,
+        **columns,
+    }
+
+
+def random_galaxies(count, seed=0, centre=None, radius_deg=1.0):
+    """Columns for galaxies over the whole sky, or in a disc."""
+    rng = np.random.default_rng(seed)
+    place = {"ra": rng.uniform(0, 360, count), "dec": np.degrees(np.arcsin(rng.uniform(-1, 1, count)))}
+    if centre:
+        place = beside(*centre, radius_deg * 3600 * np.sqrt(rng.random(count)), rng.uniform(0, 360, count))
+    a = 10 ** rng.uniform(0, 1.5, count)
+    return place | {
+        "id": np.arange(count),
+        "z": rng.uniform(0.005, 0.1, count),
+        "z_err": rng.choice([1e-4, 0.02], count),
+        "z_type": rng.choice(["spec", "phot"], count),
+        "a_arcsec": a,
+        "b_arcsec": a * rng.uniform(0.3, 1, count),
+        "pa_deg": rng.uniform(0, 180, count),
+        "mag": 22 - 5 * np.log10(a) + rng.normal(0, 0.5, count),
+    }
+
+
+def by_name(result):
+    return {row["name"]: row for row in result.to_records()}
+
+
+def rows_of(store, query):
+    return store.sql(query).to_arrow_table().to_pylist()
+
+
+def files_of(folder):
+    """Every file under a folder, with its content."""
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
