@@ -1,0 +1,34 @@
+"""The part of the sky that a user asks for."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gwhostdb.errors import InputError
+from gwhostdb.sky.region import Region
+from gwhostdb.sky.sphere import check_position
+
+_FAIR_CONE_ARCSEC = 3600 * 5  # a cone this wide no longer favours the galaxy at its centre
+
+
+class Extent(NamedTuple):
+    region: Region
+    targeted: bool
+
+
+def around_extent(ra: np.ndarray, dec: np.ndarray, radius_arcsec: np.ndarray) -> Extent:
+    return Extent(Region.from_cones(ra, dec, radius_arcsec), targeted=True)
+
+
+def cone_extent(cone: Sequence[float]) -> Extent:
+    """RA and Dec in degrees, and the radius in arcseconds."""
+    if len(cone) != 3:
+        raise InputError(f"a cone is RA, Dec and a radius in arcseconds, not {len(cone)} numbers")
+    check_position(*cone)
+    ra, dec, radius = (np.array([float(value)]) for value in cone)
+    return Extent(
+        Region.from_cones(ra, dec, np.maximum(radius, 1), detail=4), bool(radius[0] < _FAIR_CONE_ARCSEC)
+    )

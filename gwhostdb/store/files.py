@@ -1,0 +1,98 @@
+"""Writes the store's immutable files. None is part of the store until a commit lists it."""
+
+import hashlib
+import os
+import re
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import duckdb
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gwhostdb.resources import sql_text
+from gwhostdb.sky import healpix
+from gwhostdb.store import layout
+from gwhostdb.store.manifest import StoreFile
+
+
+def sync(path: Path) -> None:
+    """Wait until a file, or a folder's entries, are on the disk."""
+    if path.is_dir() and os.name == "nt":
+        return
+    descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+@contextmanager
+def new_database(path: Path, schema: str) -> Iterator[duckdb.DuckDBPyConnection]:
+    """A new file with the tables of `sql/schema/<schema>.sql`, complete and synced on leaving."""
+    with layout.connect() as db:
+        db.execute(f"ATTACH {layout.literal(path)} AS new (TYPE duckdb, {layout.WRITE_OPTIONS}); USE new")
+        db.execute(sql_text(f"schema/{schema}"))
+        yield db
+        db.execute("CHECKPOINT new; USE memory; DETACH new")
+    sync(path)
+
+
+def insert(db: duckdb.DuckDBPyConnection, name: str, rows: pa.Table) -> None:
+    db.register("new_rows", rows)
+    db.execute(f"INSERT INTO {name} BY NAME FROM new_rows")
+    db.unregister("new_rows")
+
+
+def _new_name(stem: str) -> str:
+    return f"{layout.PARTS}/{stem}-{secrets.token_hex(6)}.duckdb"
+
+
+def is_ours(path: Path) -> bool:
+    """Whether a writer made this file. Anything else in the folder is the user's and is never deleted."""
+    return bool(
+        re.fullmatch(
+            r"((\d+_\d+|transients)-[0-9a-f]{12}\.duckdb|store\.duckdb\.new-[0-9a-f]{12})(\.wal.*)?",
+            path.name,
+        )
+    )
+
+
+def write_partition(
+    store: Path, order: int, cell: int, sources: pa.Table, hosts: pa.Table
+) -> tuple[StoreFile, pa.Table]:
+    """Write one cell, whose rows are sorted by `hpx`. Also gives the cell's giants."""
+    name = _new_name(f"{order}_{cell}")
+    with new_database(store / name, "partition") as db:
+        insert(db, "sources", sources)
+        insert(db, "hosts", hosts)
+        db.execute(sql_text("schema/fill_depths"), {"shift": healpix.shift(layout.DEPTH_ORDER)})
+        giants = db.sql(sql_text("queries/giants")).to_arrow_table()
+    counts = sources.num_rows, hosts.num_rows, pc.sum(pc.equal(sources["link"], "star")).as_py()
+    return StoreFile(
+        name, "partition", order, cell, *counts, (store / name).stat().st_size, checksum(store / name)
+    ), giants
+
+
+def write_transients(store: Path, transients: pa.Table) -> StoreFile:
+    name = _new_name("transients")
+    with new_database(store / name, "transients") as db:
+        insert(db, "transients", transients)
+    return StoreFile(
+        name,
+        "transients",
+        0,
+        0,
+        transients.num_rows,
+        0,
+        0,
+        (store / name).stat().st_size,
+        checksum(store / name),
+    )

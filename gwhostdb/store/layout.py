@@ -1,0 +1,87 @@
+"""Where a store's files are, what is in them, and how DuckDB is started."""
+
+import os
+import re
+from functools import cache
+from pathlib import Path
+
+import duckdb
+import pyarrow as pa
+
+from gwhostdb.errors import InputError
+from gwhostdb.resources import sql_text
+
+FORMAT_VERSION = 1
+MANIFEST = "store.duckdb"
+PARTS = "parts"
+STAGING = "staging"
+LOCK = "write.lock"
+
+SIZE_CLASS_ARCSEC = (2.0, 8.0, 32.0, 128.0)  # the largest semi-major axis in each class but the last
+DEPTH_ORDER = 9
+
+# Small row groups let a cone skip more of a file; small blocks keep small files small.
+# The storage version is pinned so that a newer DuckDB does not write files an older one cannot read.
+WRITE_OPTIONS = "ROW_GROUP_SIZE 16384, BLOCK_SIZE 65536, STORAGE_VERSION 'v2.0.0'"
+
+_SCHEMAS = ("partition", "transients", "manifest")
+
+
+def store_path(given: str | os.PathLike[str] | None) -> Path:
+    """The folder asked for, else $GWHOSTDB_STORE, else the platform's data folder."""
+    if not (chosen := given or os.environ.get("GWHOSTDB_STORE")):
+        import platformdirs
+
+        chosen = platformdirs.user_data_dir("gwhostdb")
+    path = Path(chosen).expanduser().resolve()
+    if path.is_file():
+        if path.name != MANIFEST:
+            raise InputError(f"{path} is a file; a store is a folder")
+        return path.parent
+    return path
+
+
+def connect(**config: str | int) -> duckdb.DuckDBPyConnection:
+    """A fresh in-memory database to attach files to. It never downloads an extension."""
+    db = duckdb.connect(config={"autoinstall_known_extensions": False, "temp_directory": "", **config})
+    db.execute("SET enable_progress_bar = false")
+    return db
+
+
+def literal(text: object) -> str:
+    """A string literal, for the few places (ATTACH, COMMENT, a view's files) that take no parameter."""
+    return "'" + str(text).replace("'", "''") + "'"
+
+
+def identifier(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+@cache
+def table_schema(name: str) -> pa.Schema:
+    """The Arrow schema of one of the store's tables."""
+    return _schemas()[name]
+
+
+@cache
+def _schemas() -> dict[str, pa.Schema]:
+    with connect() as db:
+        for schema in _SCHEMAS:
+            db.execute(sql_text(f"schema/{schema}"))
+        return {name: db.table(name).to_arrow_table().schema for name in column_comments()}
+
+
+@cache
+def column_comments() -> dict[str, dict[str, str]]:
+    """Table, column, comment: read from the schema files, so that they are written once."""
+    comments: dict[str, dict[str, str]] = {}
+    first: dict[str, str] = {}
+    for schema in _SCHEMAS:
+        for table, body in re.findall(
+            r"CREATE TABLE (\w+) \((.*?)\n\);", sql_text(f"schema/{schema}"), re.DOTALL
+        ):
+            comments[table] = {}
+            for column, comment in re.findall(r"^ +(\w+) \S+(?: -- (.*))?$", body, re.MULTILINE):
+                comments[table][column] = comment or first[column]
+                first.setdefault(column, comment)
+    return comments

@@ -1,0 +1,145 @@
+"""store.duckdb: the list of what one generation of the store holds."""
+
+from __future__ import annotations
+
+import datetime as dt
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import Any
+
+import duckdb
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gwhostdb.sky import healpix
+from gwhostdb.sky.region import Region
+from gwhostdb.store.layout import table_schema
+
+Catalog = dict[str, Any]  # a row of the `catalogs` table
+MERGED = "*"  # stands for the merged hosts where a catalog's name would be
+
+
+def utc_now() -> dt.datetime:
+    return dt.datetime.now(dt.UTC).replace(tzinfo=None, microsecond=0)
+
+
+@dataclass(frozen=True)
+class StoreFile:
+    """A row of the `files` table."""
+
+    file: str
+    content: str
+    cell_order: int
+    cell: int
+    n_rows: int
+    n_hosts: int
+    n_stars: int
+    bytes: int
+    sha256: str
+
+    @property
+    def lo(self) -> int:
+        return self.cell << healpix.shift(self.cell_order)
+
+    @property
+    def hi(self) -> int:
+        return (self.cell + 1) << healpix.shift(self.cell_order)
+
+
+@dataclass(frozen=True, eq=False)
+class Manifest:
+    """The tables that every reader needs. The default is a store with nothing in it."""
+
+    generation: int = 0
+    catalogs: dict[str, Catalog] = field(default_factory=dict)
+    files: tuple[StoreFile, ...] = ()
+    coverage: pa.Table = field(default_factory=lambda: table_schema("coverage").empty_table())
+    completeness_curves: pa.Table = field(
+        default_factory=lambda: table_schema("completeness_curves").empty_table()
+    )
+
+    @classmethod
+    def read(cls, db: duckdb.DuckDBPyConnection, generation: int) -> Manifest:
+        def table(name: str) -> pa.Table:
+            return db.sql(f"FROM manifest.{name}").to_arrow_table()
+
+        names = ", ".join(spec.name for spec in fields(StoreFile))
+        return cls(
+            generation,
+            {row["name"]: row for row in table("catalogs").to_pylist()},
+            tuple(StoreFile(*row) for row in db.sql(f"SELECT {names} FROM manifest.files").fetchall()),
+            table("coverage"),
+            table("completeness_curves"),
+        )
+
+    def tables(self) -> dict[str, pa.Table]:
+        return {
+            "catalogs": pa.Table.from_pylist(list(self.catalogs.values()), table_schema("catalogs")),
+            "files": pa.Table.from_pylist([vars(file) for file in self.files], table_schema("files")),
+            "coverage": self.coverage,
+            "completeness_curves": self.completeness_curves,
+        }
+
+    @cached_property
+    def partitions(self) -> list[StoreFile]:
+        return sorted((file for file in self.files if file.content == "partition"), key=lambda file: file.lo)
+
+    @cached_property
+    def partition_bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        lo, hi = np.array([(file.lo, file.hi) for file in self.partitions], np.int64).reshape(-1, 2).T
+        return lo, hi
+
+    @property
+    def transients_file(self) -> StoreFile | None:
+        return next((file for file in self.files if file.content == "transients"), None)
+
+    def partitions_in(self, region: Region) -> list[StoreFile]:
+        return [self.partitions[index] for index in np.flatnonzero(region.overlaps(*self.partition_bounds))]
+
+    def with_role(self, role: str) -> list[Catalog]:
+        return [catalog for catalog in self.catalogs.values() if catalog["role"] == role]
+
+    @cached_property
+    def _layers(self) -> dict[str, list[tuple[float, bool, Region]]]:
+        """Each catalog's coverage, one region per magnitude limit and kind, shallowest first."""
+        limits = pc.fill_null(self.coverage["mag_limit"], np.inf)
+        grouped = self.coverage.append_column("limit", limits).group_by(["catalog", "limit", "targeted"])
+        table = grouped.aggregate([("hpx_lo", "list"), ("hpx_hi", "list")]).sort_by("limit")
+        layers: dict[str, list[tuple[float, bool, Region]]] = {}
+        columns = ("catalog", "limit", "targeted", "hpx_lo_list", "hpx_hi_list")
+        for name, limit, targeted, lo, hi in zip(*(table[column] for column in columns), strict=True):
+            region = Region.from_ranges(lo.values.to_numpy(), hi.values.to_numpy())
+            layers.setdefault(name.as_py(), []).append((limit.as_py(), targeted.as_py(), region))
+        return layers
+
+    def covered(self, catalog: str, to_mag: float = -np.inf, fair: bool = False) -> Region:
+        """Where a catalog was mirrored at least this deep. `fair` leaves out small cones."""
+        layers = self._layers.get(catalog, [])
+        return Region.union(
+            region for limit, targeted, region in layers if limit >= to_mag and not (fair and targeted)
+        )
+
+    @cached_property
+    def galaxy_sky(self) -> Region:
+        """Where any catalog of galaxies was mirrored."""
+        return Region.union(self.covered(catalog["name"]) for catalog in self.with_role("galaxies"))
+
+    def mag_limit_at(self, catalog: str, hpx: np.ndarray) -> np.ndarray:
+        """The deepest cut that a catalog was mirrored with at each point: inf for none, NaN if not mirrored."""
+        deepest = np.full(len(hpx), np.nan)
+        for limit, _, layer in self._layers.get(catalog, []):
+            deepest[layer.contains(hpx)] = limit
+        return deepest
+
+    @cached_property
+    def curves(self) -> dict[tuple[str, str], np.ndarray]:
+        """(catalog, weight): measured completeness by latitude band and distance."""
+        rows = self.completeness_curves.sort_by([("band", "ascending"), ("dist_mpc", "ascending")])
+        table = rows.group_by(["catalog", "weight"], use_threads=False).aggregate(
+            [("share", "list"), ("band", "max")]
+        )
+        return {
+            (row["catalog"], row["weight"]): np.reshape(row["share_list"], (row["band_max"] + 1, -1))
+            for row in table.to_pylist()
+        }

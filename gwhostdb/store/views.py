@@ -1,0 +1,41 @@
+"""The views and macros that users query, saved in store.duckdb and rebuilt for each SQL session."""
+
+from collections.abc import Callable
+
+import duckdb
+
+from gwhostdb.resources import sql_text
+from gwhostdb.store import layout
+from gwhostdb.store.manifest import Manifest, StoreFile
+
+
+def create_views(
+    db: duckdb.DuckDBPyConnection, manifest: Manifest, locate: Callable[[StoreFile], str]
+) -> None:
+    """Add them to a database that holds the manifest's tables. `locate` gives the path to write for a file."""
+    transients = [manifest.transients_file] if manifest.transients_file else []
+    for view, files in (
+        ("hosts", manifest.partitions),
+        ("sources", manifest.partitions),
+        ("transients", transients),
+    ):
+        if files:
+            # The files are listed one by one: a glob would also pick up those of other generations.
+            paths = ", ".join(layout.literal(locate(file)) for file in files)
+            rows = f"FROM read_duckdb([{paths}], table_name = '{view}')"
+        else:
+            empty = db.from_arrow(layout.table_schema(view).empty_table())
+            columns = (
+                f"NULL::{kind} AS {name}" for name, kind in zip(empty.columns, empty.types, strict=True)
+            )
+            rows = f"SELECT {', '.join(columns)} WHERE false"
+        db.execute(f"CREATE VIEW {view} AS {rows}")
+    db.execute(sql_text("macros"))
+    db.execute(
+        ";".join(
+            f"COMMENT ON COLUMN {table}.{column} IS {layout.literal(comment)}"
+            for table, columns in layout.column_comments().items()
+            if table != "depths"
+            for column, comment in columns.items()
+        )
+    )

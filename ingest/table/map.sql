@@ -1,0 +1,26 @@
+-- A user's table already has our names. Its redshift may come under any of four.
+SELECT
+    row,
+    id AS source_id,
+    name,
+    pgc,
+    coalesce(z_spec, z, z_cmb, z_phot) AS z,
+    CASE WHEN coalesce(z_spec, z, z_cmb) IS NULL THEN coalesce(z_phot_err, z_err) ELSE z_err END AS z_err,
+    CASE WHEN z_spec IS NOT NULL THEN 'spec' WHEN coalesce(z, z_cmb) IS NULL THEN 'phot' ELSE z_type END AS z_type,
+    CASE WHEN coalesce(z_spec, z) IS NULL AND z_cmb IS NOT NULL THEN 'cmb' ELSE z_frame END AS z_frame,
+    z_phot,
+    sigma_v_kms,
+    dist_mpc,
+    dist_err_mpc,
+    dist_type,
+    a_arcsec,
+    a_err_arcsec,
+    b_arcsec,
+    pa_deg,
+    pa_err_deg,
+    size_kind,
+    mag,
+    band,
+    mstar_msun,
+    sfr_msun_yr
+FROM raw
