@@ -1,0 +1,29 @@
+# Each target sets up the virtual environment it needs. Only Python 3.11 to 3.13 and make are required.
+PYTHON ?= python3
+
+.PHONY: demo test lint clean
+
+demo: .venv/installed
+	@.venv/bin/gwhostdb demo --store .venv/demo-store
+
+test: lint
+	.venv-test/bin/pytest -n auto
+
+lint: .venv-test/installed
+	.venv-test/bin/ruff check .
+	.venv-test/bin/ruff format --check .
+	.venv-test/bin/mypy
+	.venv-test/bin/lint-imports
+
+clean:
+	rm -rf .venv .venv-test build dist
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	.venv/bin/pip install --quiet --editable .
+	touch $@
+
+.venv-test/installed: pyproject.toml
+	$(PYTHON) -m venv .venv-test
+	.venv-test/bin/pip install --quiet --editable ".[test]"
+	touch $@

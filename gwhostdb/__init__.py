@@ -1,0 +1,59 @@
+"""Rank gravitational-wave counterpart candidates by their host galaxies, from a local store.
+
+The names in `__all__` are the public interface. Every module below this one is private.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from gwhostdb.errors import GwhostdbError, InputError, StoreError
+from gwhostdb.version import __version__
+
+if TYPE_CHECKING:
+    from gwhostdb.api import Store, open
+    from gwhostdb.inputs.options import ReadOptions
+    from gwhostdb.mirror.ingest import IngestReport
+    from gwhostdb.results.summary import Association, Ranking, Summary
+    from gwhostdb.results.table import Result
+    from gwhostdb.settings import OffsetClass, Settings
+
+__all__ = [
+    "Association",
+    "GwhostdbError",
+    "IngestReport",
+    "InputError",
+    "OffsetClass",
+    "Ranking",
+    "ReadOptions",
+    "Result",
+    "Settings",
+    "Store",
+    "StoreError",
+    "Summary",
+    "__version__",
+    "open",
+]
+
+# Imported on first use, so that `gwhostdb --help` does not wait for DuckDB and NumPy.
+_HOMES = {
+    "Association": "results.summary",
+    "IngestReport": "mirror.ingest",
+    "OffsetClass": "settings",
+    "Ranking": "results.summary",
+    "ReadOptions": "inputs.options",
+    "Result": "results.table",
+    "Settings": "settings",
+    "Store": "api",
+    "Summary": "results.summary",
+    "open": "api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'gwhostdb' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"gwhostdb.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,3 @@
+from gwhostdb.cli import main
+
+main()

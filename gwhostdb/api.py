@@ -1,0 +1,232 @@
+"""`Store`: the Python interface. docs/python.md describes it."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyarrow as pa
+
+from gwhostdb.errors import InputError
+from gwhostdb.inputs.options import ReadOptions
+from gwhostdb.results.table import Result
+from gwhostdb.settings import Settings
+from gwhostdb.sky.healpix import radec_to_hpx
+from gwhostdb.sky.sphere import check_position
+from gwhostdb.store import layout, search, session
+from gwhostdb.store.snapshot import Snapshot
+
+if TYPE_CHECKING:
+    import duckdb
+
+    from gwhostdb.mirror.ingest import IngestReport
+    from gwhostdb.results.summary import Association, Ranking
+
+Progress = Callable[[str, float], None]
+
+
+def open(path: str | os.PathLike[str] | None = None) -> Store:
+    """The store in this folder, else in $GWHOSTDB_STORE, else in the platform's data folder.
+
+    A store that does not exist yet can be opened, and `ingest` then makes it.
+    """
+    return Store(path)
+
+
+class Store:
+    """A store, as it was when first read. `refresh` and this object's own changes move it to the newest state.
+
+    Modules that a method alone needs are imported inside it: imports cost more than a small query does.
+    """
+
+    def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
+        self.path: Path = layout.store_path(path)
+        self._opened: Snapshot | None = None
+        self._session: duckdb.DuckDBPyConnection | None = None
+        if (self.path / layout.MANIFEST).exists():
+            self.refresh()
+
+    def __repr__(self) -> str:
+        return f"<Store at {self.path}>"
+
+    def __enter__(self) -> Store:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Let go of the store's files. They are opened again if needed."""
+        self._opened = self._session = None
+
+    def refresh(self) -> None:
+        """Move to the newest generation."""
+        self._opened, self._session = Snapshot(self.path), None
+
+    @property
+    def _snapshot(self) -> Snapshot:
+        if self._opened is None:
+            self._opened = Snapshot(self.path)
+        return self._opened
+
+    @property
+    def generation(self) -> int:
+        """How many commits the store has had."""
+        return self._snapshot.manifest.generation
+
+    def _result(self, table: pa.Table, **meta: Any) -> Result:
+        return Result(table, self._snapshot.provenance | meta)
+
+    def cone(self, ra: Any, dec: Any = None, radius_arcsec: Any = 60.0) -> Result:
+        """The hosts around a position in degrees or a SkyCoord, nearest first, with `sep_arcsec`.
+
+        Given arrays, it searches around each position in one pass, and `cone` says which a row belongs to.
+        `meta["covered"]` is false if a centre lies where no catalog is mirrored.
+        """
+        ra, dec = _degrees(ra, dec)
+        radius = _in_unit(radius_arcsec, "arcsec")
+        check_position(ra, dec, radius)
+        covered = bool(self._snapshot.manifest.galaxy_sky.contains(radec_to_hpx(ra, dec)).all())
+        if not (ra.ndim or dec.ndim or radius.ndim):
+            hosts, sep = search.cone(self._snapshot, float(ra), float(dec), float(radius))
+            return self._result(_for_users(hosts).append_column("sep_arcsec", pa.array(sep)), covered=covered)
+        hits = search.find_all(
+            self._snapshot, *(array.ravel() for array in np.broadcast_arrays(ra, dec, radius))
+        )
+        order = np.lexsort((hits.sep_arcsec, hits.point))
+        hosts = _for_users(search.fetch(self._snapshot, hits.handle[order]).drop_columns("key"))
+        hosts = hosts.append_column("sep_arcsec", pa.array(hits.sep_arcsec[order]))
+        return self._result(hosts.add_column(0, "cone", pa.array(hits.point[order])), covered=covered)
+
+    def hosts(
+        self,
+        transients: Any,
+        *,
+        all_hosts: bool = False,
+        settings: Settings | None = None,
+        read: ReadOptions | None = None,
+        **changes: Any,
+    ) -> Association:
+        """Each transient's likeliest host, with no map. `changes` are settings by name."""
+        from gwhostdb import ranking
+        from gwhostdb.inputs.transients import read_transients
+
+        chosen = (settings or Settings()).replace(**changes)
+        return ranking.find_hosts(
+            self._snapshot, read_transients(transients, read), chosen, all_hosts=all_hosts
+        )
+
+    def rank(
+        self,
+        skymap: Any,
+        transients: Any,
+        *,
+        time: Any = None,
+        all_hosts: bool = False,
+        settings: Settings | None = None,
+        read: ReadOptions | None = None,
+        **changes: Any,
+    ) -> Ranking:
+        """Rank transients as counterparts of the event in `skymap`. `time` replaces the map's merger time."""
+        from gwhostdb import ranking
+        from gwhostdb.inputs.transients import read_transients
+
+        chosen, snapshot = (settings or Settings()).replace(**changes), self._snapshot
+        event = _event(skymap, time)
+        return ranking.rank(snapshot, event, read_transients(transients, read), chosen, all_hosts=all_hosts)
+
+    def sql(
+        self, query: str, params: Sequence[Any] | Mapping[str, Any] | None = None
+    ) -> duckdb.DuckDBPyRelation:
+        """One read-only statement on the views `hosts`, `sources`, `transients`, `coverage` and `catalogs`."""
+        if self._session is None:
+            self._session = session.open_session(self._snapshot)
+        return session.run_query(self._session, query, params)
+
+    def info(self) -> Result:
+        """One row per catalog."""
+        from gwhostdb.pipeline.inventory import inventory
+
+        manifest = self._snapshot.manifest
+        return self._result(
+            inventory(manifest),
+            format_version=layout.FORMAT_VERSION,
+            n_hosts=sum(file.n_hosts for file in manifest.files),
+            n_partitions=len(manifest.partitions),
+            bytes=sum(file.bytes for file in manifest.files),
+        )
+
+    def ingest(
+        self,
+        catalog: str | os.PathLike[str],
+        *files: Any,
+        name: str | None = None,
+        skymap: Any = None,
+        level: float = 0.99,
+        around: Any = None,
+        cone: Sequence[float] | None = None,
+        all_sky: bool = False,
+        mag_limit: float | None = None,
+        priority: int | None = None,
+        band: str = "B",
+        size_kind: str = "D25",
+        read: ReadOptions | None = None,
+        progress: Progress | None = None,
+    ) -> list[IngestReport]:
+        """Mirror a catalog, from files or tables in memory. `progress` is told each step and its share done."""
+        from gwhostdb.mirror.request import Request, run
+
+        request = Request(
+            self.path,
+            catalog,
+            files,
+            name,
+            skymap,
+            level,
+            around,
+            cone,
+            all_sky,
+            mag_limit,
+            priority,
+            band,
+            size_kind,
+            read,
+        )
+        try:
+            return run(request, progress or (lambda step, share: None))
+        finally:
+            self.close()
+
+
+def _event(skymap: Any, time: Any) -> Any:
+    from gwhostdb.inputs.dates import parse_time
+    from gwhostdb.inputs.skymaps import read_skymap
+
+    event = read_skymap(skymap)
+    return event if time is None else dataclasses.replace(event, time=parse_time(time))
+
+
+def _in_unit(value: Any, unit: str) -> np.ndarray:
+    try:
+        return np.asarray(value.to_value(unit) if hasattr(value, "to_value") else value, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"cannot take {value!r} as a number of {unit}; give a number or an Astropy quantity"
+        ) from error
+
+
+def _degrees(ra: Any, dec: Any) -> tuple[np.ndarray, np.ndarray]:
+    if hasattr(ra, "icrs") != (dec is None):
+        raise InputError(
+            "give a position as ra and dec in degrees, or as a SkyCoord alone with the rest by keyword"
+        )
+    ra, dec = (ra.icrs.ra, ra.icrs.dec) if dec is None else (ra, dec)
+    return _in_unit(ra, "deg"), _in_unit(dec, "deg")
+
+
+def _for_users(hosts: pa.Table) -> pa.Table:
+    return hosts.drop_columns(["hpx", "size_class"])

@@ -1,0 +1,73 @@
+"""The command line: a thin layer over `gwhostdb.Store`."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from gwhostdb.cli import demo, ingest, look, rank, sql
+from gwhostdb.errors import GwhostdbError, InputError, first_line
+from gwhostdb.version import __version__
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+# Lets -23.38 through as an argument.
+_SIGNED = {"ignore_unknown_options": True}
+
+app.command()(demo.demo)
+app.command()(ingest.ingest)
+app.command()(rank.rank)
+app.command()(rank.hosts)
+app.command(context_settings=_SIGNED)(look.cone)
+app.command()(sql.sql)
+app.command()(look.info)
+
+
+@app.callback(invoke_without_command=True)
+def _root(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
+) -> None:
+    """Rank gravitational-wave counterpart candidates by their host galaxies. Start with `gwhostdb demo`."""
+    if version or context.invoked_subcommand is None:
+        print(f"gwhostdb {__version__}" if version else context.get_help())
+        raise typer.Exit
+
+
+def run(arguments: list[str]) -> int:
+    """Run a command, and give its exit status. Every failure is one line on standard error."""
+    try:
+        status = typer.main.get_command(app).main(arguments, "gwhostdb", standalone_mode=False)
+        sys.stdout.flush()
+        return status or 0
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except (KeyboardInterrupt, typer.Abort):
+        return _fail("interrupted", 130)
+    except GwhostdbError as error:
+        return _fail(str(error), 2 if isinstance(error, InputError) else 1)
+    except Exception as error:
+        if hasattr(error, "format_message"):  # a usage error; Typer does not export their common class
+            command = getattr(getattr(error, "ctx", None), "command_path", "gwhostdb")
+            return _fail(f"{error.format_message().rstrip('.')}; see `{command} --help`", 2)
+        if os.environ.get("GWHOSTDB_DEBUG"):
+            raise
+        cause = (
+            "out of memory"
+            if isinstance(error, MemoryError)
+            else f"{type(error).__name__}: {first_line(error)}"
+        )
+        return _fail(f"{cause}; run again with GWHOSTDB_DEBUG=1 for the details to report", 1)
+
+
+def _fail(message: str, status: int) -> int:
+    print("gwhostdb: " + "".join(c if c.isprintable() else " " for c in message), file=sys.stderr)
+    return status
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    sys.exit(run(sys.argv[1:]))

@@ -1,0 +1,87 @@
+"""Commands that look into the store: `cone` and `info`."""
+
+import math
+from typing import Annotated
+
+from typer import Argument, Option
+
+import gwhostdb
+from gwhostdb.cli.options import Output, output_options, shared, store_option
+from gwhostdb.errors import InputError
+
+Ra = Annotated[str, Argument(metavar="RA", help="Degrees, or sexagesimal hours.")]
+Dec = Annotated[str, Argument(metavar="DEC", help="Degrees, decimal or sexagesimal.")]
+
+
+def position(ra: str, dec: str) -> tuple[float, float]:
+    import pyarrow as pa
+
+    from gwhostdb.inputs.angles import parse_angles
+
+    ra_deg, dec_deg = (
+        parse_angles(pa.array([ra]), is_ra=True)[0],
+        parse_angles(pa.array([dec]), is_ra=False)[0],
+    )
+    if math.isnan(ra_deg):
+        raise InputError(f"{ra!r} is not a right ascension; give degrees from 0 to 360, or hh:mm:ss")
+    if math.isnan(dec_deg):
+        raise InputError(f"{dec!r} is not a declination; give degrees from -90 to 90, or dd:mm:ss")
+    return float(ra_deg), float(dec_deg)
+
+
+@shared(store=store_option, output=output_options)
+def cone(
+    ra: Ra,
+    dec: Dec,
+    *,
+    radius: Annotated[float, Option(metavar="ARCSEC", help="Radius of the cone.")] = 60.0,
+    store: "gwhostdb.Store",
+    output: Output,
+) -> None:
+    """List the galaxies around a position, nearest first."""
+    from gwhostdb.cli import show
+
+    centre = position(ra, dec)
+    result = store.cone(*centre, radius)
+    show.emit(result, output, ("host_id", "name", "ra", "dec", "sep_arcsec", "z_cmb", "z_type", "mag"))
+    if not result.meta["covered"]:
+        show.note("No catalog is mirrored at this position, so this says nothing about what is there")
+
+
+@shared(store=store_option, output=output_options)
+def info(*, store: "gwhostdb.Store", output: Output) -> None:
+    """Show what the store holds."""
+    from gwhostdb.cli import show
+    from gwhostdb.results.cells import counted
+
+    result = store.info()
+
+    def for_people() -> None:
+        meta, rows = result.meta, result.to_records()
+        show.say(f"Store at {store.path}")
+        show.say(
+            f"Generation {store.generation}, format {meta['format_version']}: {counted(meta['n_hosts'], 'host')} "
+            f"in {counted(meta['n_partitions'], 'partition')}, {meta['bytes'] / 1e6:,.1f} MB\n"
+        )
+        columns = {
+            "name": "catalog",
+            "release": "release",
+            "n_rows": "rows",
+            "area_deg2": "deg²",
+            "depth_mag": "depth",
+        }
+        columns |= {"completeness": "completeness", "priority": "priority", "updated_at": "updated"}
+        show.print_records([row | {"updated_at": row["updated_at"][:10]} for row in rows], columns)
+        print()
+        for row in rows:
+            show.say(
+                f"{row['name']}: {row['title']}, from {row['origin']}."
+                + (f" Cite {row['citation']}." if row["citation"] else "")
+            )
+            if row["completeness"].startswith("curve"):
+                show.say(
+                    f"  Its completeness is the {row['completeness']}: measuring it takes 1,000 deg² of rows "
+                    "with magnitudes and distances."
+                )
+
+    show.emit(result, output, for_people)

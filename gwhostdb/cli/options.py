@@ -1,0 +1,142 @@
+"""Options that several commands share. A decorator adds each group, and passes it on as one object."""
+
+import functools
+import inspect
+import tomllib
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+import gwhostdb
+from gwhostdb.errors import InputError
+
+if TYPE_CHECKING:
+    from gwhostdb import ReadOptions, Settings, Store
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+@dataclass(frozen=True)
+class Output:
+    format: Format
+    file: Path | None
+
+
+def shared(**groups: Callable[..., Any]) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Replace each named parameter of a command with the options of the function that builds it."""
+
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+        options = {name: inspect.signature(build).parameters for name, build in groups.items()}
+
+        @functools.wraps(command)
+        def wrapper(**given: Any) -> Any:
+            built = {
+                name: build(**{key: given.pop(key) for key in options[name]})
+                for name, build in groups.items()
+            }
+            return command(**given, **built)
+
+        parameters = [
+            parameter.replace(kind=parameter.KEYWORD_ONLY)
+            for owner in (command, *groups.values())
+            for parameter in inspect.signature(owner).parameters.values()
+            if owner is not command or parameter.name not in groups
+        ]
+        wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        del wrapper.__wrapped__
+        return wrapper
+
+    return decorate
+
+
+def store_option(
+    store: Annotated[
+        Path | None, Option(metavar="DIR", help="The store. Default: $GWHOSTDB_STORE, else your data folder.")
+    ] = None,
+) -> "Store":
+    return gwhostdb.open(store)
+
+
+def output_options(
+    format: Annotated[
+        Format, Option(help="For standard output; csv and json give every row.")
+    ] = Format.table,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Also save as .csv, .ecsv, .parquet, .fits, .vot or .json.")
+    ] = None,
+) -> Output:
+    from gwhostdb.results.writers import check_output
+
+    return Output(format, out and check_output(out))
+
+
+def read_options(
+    column: Annotated[
+        list[str] | None, Option(metavar="OURS=THEIRS", help="Where one of our columns is in the file.")
+    ] = None,
+    header: Annotated[
+        str | None, Option(metavar="A,B,C", help="Column names for a file with no header.")
+    ] = None,
+    ra_unit: Annotated[
+        str | None, Option(metavar="deg|hour", help="The unit of decimal right ascensions.")
+    ] = None,
+    date_order: Annotated[str | None, Option(metavar="dmy|mdy", help="How to read 01/02/2024.")] = None,
+    date_only: Annotated[
+        str | None, Option(metavar="start|end", help="The time of day of a date that has none.")
+    ] = None,
+    encoding: Annotated[
+        str | None, Option(metavar="NAME", help="The code page of a file that is not Unicode.")
+    ] = None,
+) -> "ReadOptions":
+    return gwhostdb.ReadOptions(
+        columns=pairs(column, "--column"),
+        header=header.split(",") if header else (),
+        ra_unit=ra_unit,
+        date_order=date_order,
+        date_only=date_only,
+        encoding=encoding,
+    )
+
+
+def settings_options(
+    config: Annotated[
+        Path | None, Option(metavar="FILE", help="A TOML file of settings (docs/method.md).")
+    ] = None,
+    set_: Annotated[
+        list[str] | None, Option("--set", metavar="NAME=VALUE", help="Change any one setting.")
+    ] = None,
+    draws: Annotated[int | None, Option(help="Monte Carlo draws; 0 for point values. Default: 1000.")] = None,
+    seed: Annotated[int | None, Option(help="Seed of the draws. Default: 0.")] = None,
+) -> "Settings":
+    settings = gwhostdb.Settings.from_toml(config) if config else gwhostdb.Settings()
+    changes = {name: _value(text) for name, text in pairs(set_, "--set").items()}
+    return with_flags(settings.replace(**changes), draws=draws, seed=seed)
+
+
+def with_flags(settings: "Settings", **flags: Any) -> "Settings":
+    """Flags that were given go before the file and --set."""
+    return settings.replace(**{name: value for name, value in flags.items() if value is not None})
+
+
+def pairs(given: list[str] | None, option: str) -> dict[str, str]:
+    for text in given or []:
+        if not all(text.partition("=")):
+            raise InputError(f"{option} {text}: write it as NAME=VALUE")
+    return {name.strip(): value.strip() for name, _, value in (text.partition("=") for text in given or [])}
+
+
+def _value(text: str) -> Any:
+    """A number, boolean or list as TOML would read it; any other word as text."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text

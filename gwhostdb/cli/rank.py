@@ -1,0 +1,89 @@
+"""`rank` and `hosts`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import gwhostdb
+from gwhostdb.cli.options import (
+    Format,
+    Output,
+    output_options,
+    read_options,
+    settings_options,
+    shared,
+    store_option,
+    with_flags,
+)
+
+Top = Annotated[int, Option(min=1, help="Rows in the terminal's table.")]
+HostsOut = Annotated[Path | None, Option(metavar="FILE", help="Save every galaxy tried, not just the best.")]
+
+
+@shared(store=store_option, output=output_options, settings=settings_options, read=read_options)
+def rank(
+    skymap: Annotated[str, Argument(metavar="MAP", help="A HEALPix FITS sky map.")],
+    transients: Annotated[
+        str, Argument(metavar="LIST", help="Transients: name, ra, dec, discovered; or a TNS export.")
+    ],
+    *,
+    time: Annotated[str | None, Option(metavar="UTC", help="The merger time, if not the map's.")] = None,
+    level: Annotated[float | None, Option(help="Credible level of the region. Default: 0.99.")] = None,
+    window_days: Annotated[float | None, Option(help="Candidates are this recent. Default: 14.")] = None,
+    background_days: Annotated[
+        float | None, Option(help="The background goes this far back. Default: 365.25.")
+    ] = None,
+    hosts_out: HostsOut = None,
+    top: Top = 10,
+    store: "gwhostdb.Store",
+    output: Output,
+    settings: "gwhostdb.Settings",
+    read: "gwhostdb.ReadOptions",
+) -> None:
+    """Rank transients as counterparts of a gravitational-wave event."""
+    from gwhostdb.results.writers import check_output
+
+    hosts_out = hosts_out and check_output(hosts_out)
+    settings = with_flags(settings, level=level, window_days=window_days, background_days=background_days)
+    ranking = store.rank(
+        skymap, transients, time=time, all_hosts=bool(hosts_out), settings=settings, read=read
+    )
+    if hosts_out and ranking.hosts is not None:
+        ranking.hosts.write(hosts_out)
+    present_ranking(ranking, output, top)
+
+
+def present_ranking(ranking: "gwhostdb.Ranking", output: Output, top: int) -> None:
+    from gwhostdb.cli import rank_view, show
+
+    show.note_bad_rows(ranking.summary.bad_rows)
+    show.emit(ranking, output, lambda: rank_view.print_ranking(ranking, top))
+    if output.format != Format.table:
+        show.note(str(ranking.summary))
+
+
+@shared(store=store_option, output=output_options, settings=settings_options, read=read_options)
+def hosts(
+    transients: Annotated[str, Argument(metavar="LIST", help="Transients: name, ra, dec; or a TNS export.")],
+    *,
+    hosts_out: HostsOut = None,
+    top: Top = 40,
+    store: "gwhostdb.Store",
+    output: Output,
+    settings: "gwhostdb.Settings",
+    read: "gwhostdb.ReadOptions",
+) -> None:
+    """Find each transient's host galaxy, with no map."""
+    from gwhostdb.cli import rank_view, show
+    from gwhostdb.results.summary import left_out_text
+    from gwhostdb.results.writers import check_output
+
+    hosts_out = hosts_out and check_output(hosts_out)
+    result = store.hosts(transients, all_hosts=bool(hosts_out), settings=settings, read=read)
+    if hosts_out and result.hosts is not None:
+        result.hosts.write(hosts_out)
+    show.note_bad_rows(result.bad_rows)
+    show.emit(result, output, lambda: rank_view.print_hosts(result, top))
+    for line in ([left_out_text(result.left_out)] if result.left_out else []) + result.notes:
+        show.note(line)

@@ -1,0 +1,108 @@
+"""A ranking, and a list of hosts, as tables that fit 100 columns."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from gwhostdb.cli import show
+from gwhostdb.inputs.headers import ColumnSpec
+from gwhostdb.inputs.transients import DISPLAY_SPELLINGS
+from gwhostdb.pipeline.tabulate import FLAGS
+from gwhostdb.results.summary import Ranking
+from gwhostdb.results.table import Result
+from gwhostdb.results.writers import records
+
+_BACKGROUND_ROWS = 4
+_LETTERS = dict(zip(FLAGS, "CRDXNHSzesdPZ", strict=True))
+_HOST = {"host": "host", "host_dist_mpc": "Mpc", "sep_arcsec": "sep″", "p_assoc": "p_assoc", "notes": "notes"}
+
+
+def _rows(result: Result, index: np.ndarray) -> list[dict[str, Any]]:
+    rows = records(result.to_arrow().take(index))
+    own = ColumnSpec(DISPLAY_SPELLINGS, ()).match(result.columns, "the list")
+    for row in rows:
+        flags = row["flags"].split(";") if row["flags"] else []
+        row |= {ours: row.get(own.get(ours, "")) for ours in DISPLAY_SPELLINGS}
+        row |= {
+            "flags": flags,
+            "notes": "".join(_LETTERS[flag] for flag in flags),
+            "host": row["host_name"] or row["host_id"],
+        }
+        if "nearest_only" in flags:
+            row["host"] = f"({row['host']})"
+        row["mag"] = _magnitude(row["mag"])
+        row |= {name: round(row[name], 3) for name in ("p_assoc", "p_null", "p_host") if name in row}
+    return rows
+
+
+def _magnitude(value: Any) -> float | None:
+    try:
+        return round(float(value), 1) or None
+    except (TypeError, ValueError):
+        return None
+
+
+def _print(rows: list[dict[str, Any]], columns: dict[str, str], dim: list[bool]) -> None:
+    """Columns that are empty throughout are left out."""
+    used = {
+        key: heading
+        for key, heading in columns.items()
+        if any(row.get(key) not in (None, "") for row in rows)
+    }
+    show.print_records(rows, used, digits=3, dim=dim)
+    if flags := [flag for flag in FLAGS if any(flag in row["flags"] for row in rows)]:
+        show.say("; ".join(f"{_LETTERS[flag]}: {FLAGS[flag]}" for flag in flags))
+
+
+def print_ranking(ranking: Ranking, top: int) -> None:
+    summary, is_candidate = ranking.summary, ranking["role"] == "candidate"
+    when = f", {summary.time[:19].replace('T', ' ')} UTC" if summary.time else ""
+    show.say(f"{summary.event}{when}\n")
+    if summary.n_candidates:
+        index = np.append(
+            np.flatnonzero(is_candidate)[:top], np.flatnonzero(~is_candidate)[:_BACKGROUND_ROWS]
+        )
+        rows = _rows(ranking, index)
+        for row in rows:
+            if row["role"] == "background":
+                row["p_value"] = "bg"
+        columns = {
+            "rank": "rank",
+            "name": "name",
+            "type": "type",
+            "mag": "mag",
+            "i_joint": "i_joint",
+            "p_value": "p_value",
+        }
+        _print(rows, columns | _HOST, dim=[row["role"] == "background" for row in rows])
+        shown = f"The first {top} candidates" if summary.n_candidates > top else "All candidates"
+        show.say(
+            f"{shown}, then the best of the background (bg); rank counts both.\n"
+            if summary.n_background
+            else ""
+        )
+    show.say(str(summary))
+
+
+def print_hosts(result: Result, top: int) -> None:
+    rows = _rows(result, np.arange(min(len(result), top)))
+    columns = {
+        "name": "name",
+        "type": "type",
+        "host": "host",
+        "host_z": "z",
+        "host_z_type": "z_type",
+        "r_dlr": "r_dlr",
+    }
+    if rows:
+        _print(
+            rows,
+            columns
+            | {key: _HOST[key] for key in _HOST if key != "notes"}
+            | {"p_null": "p_null", "notes": "notes"},
+            [],
+        )
+    if len(result) > top:
+        show.note(f"{top} of {len(result):,} rows are shown; --format csv or --out FILE gives all")

@@ -1,0 +1,166 @@
+"""Gathers what the store and the map know about a batch of transients."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gwhostdb.inputs.transients import TransientList
+from gwhostdb.inputs.values import look_up
+from gwhostdb.model import association
+from gwhostdb.model.association import Pairs, Sites
+from gwhostdb.model.offsets import search_margin, total_error
+from gwhostdb.model.redshifts import HostDistances, PhotoZCalibration
+from gwhostdb.model.sightlines import SightLines
+from gwhostdb.pipeline import galaxies
+from gwhostdb.pipeline.mirrored import Mirrored
+from gwhostdb.settings import Settings
+from gwhostdb.sky.frames import helio_to_cmb
+from gwhostdb.sky.skymap import SkyMap
+from gwhostdb.store import search
+from gwhostdb.store.snapshot import Snapshot
+
+_DENSITY_RADIUS_ARCSEC = 60.0  # every source this near is found, whatever its size
+
+
+@dataclass(frozen=True)
+class Context:
+    """What stays the same for every transient of one run."""
+
+    snapshot: Snapshot
+    skymap: SkyMap | None
+    settings: Settings
+    calibrations: Mapping[str, PhotoZCalibration]
+
+    @classmethod
+    def of(cls, snapshot: Snapshot, skymap: SkyMap | None, settings: Settings) -> Context:
+        return cls(snapshot, skymap, settings, galaxies.recipe_calibrations(snapshot.manifest))
+
+
+@dataclass(frozen=True)
+class Scene:
+    """Arrays with one entry per transient, and the galaxies tried, with one row of `hosts` per pair."""
+
+    ra: np.ndarray
+    dec: np.ndarray
+    pos_err: np.ndarray
+    i_sky: np.ndarray
+    cone_arcsec: np.ndarray
+    mirrored: Mirrored
+    sites: Sites
+    pairs: Pairs
+    hosts: pa.Table
+    hits: search.Hits
+
+
+def sight_lines(context: Context, ra: np.ndarray, dec: np.ndarray) -> tuple[np.ndarray, SightLines]:
+    """i_sky, and the distance that the map gives, at each position."""
+    if context.skymap is None:
+        return np.ones(len(ra)), SightLines.without_map(len(ra), context.settings)
+    here = context.skymap.at(ra, dec)
+    return 4 * np.pi * here.density, SightLines.from_ansatz(here.mu, here.sigma, context.settings)
+
+
+def gather(context: Context, transients: TransientList) -> Scene:
+    snapshot, settings = context.snapshot, context.settings
+    ra, dec = transients["ra"], transients["dec"]
+    pos_err = np.nan_to_num(transients["pos_err_arcsec"], nan=settings.transient_err_arcsec)
+    i_sky, lines = sight_lines(context, ra, dec)
+    cone, margin = lines.cone_radius_arcsec(settings), search_margin(pos_err, settings)
+
+    placed = np.flatnonzero(pos_err <= settings.max_pos_err_arcsec)
+    hits = search.find_by_extent(
+        snapshot,
+        ra[placed],
+        dec[placed],
+        cone[placed],
+        inside_radii=settings.max_r_dlr,
+        outside_radii=settings.outside_r_dlr,
+        floor_arcsec=_DENSITY_RADIUS_ARCSEC,
+        margin_arcsec=margin[placed],
+    )
+    hits = search.Hits(placed[hits.point], hits.handle, hits.sep_arcsec, hits.a_arcsec)
+    pairs, hosts = _pairs(context, hits, ra, dec, pos_err, cone)
+
+    radius = _DENSITY_RADIUS_ARCSEC + margin
+    density = np.bincount(hits.point, hits.sep_arcsec <= radius[hits.point], len(ra)) / (np.pi * radius**2)
+    mirrored = Mirrored.at(snapshot, ra, dec)
+    own_z = helio_to_cmb(transients["z"], ra, dec) if settings.use_transient_z else np.full(len(ra), np.nan)
+    sites = Sites(
+        lines,
+        p_faint(mirrored, lines, settings),
+        association.p_rand(total_error(pos_err, settings), density),
+        HostDistances.from_spectra(own_z, transients["z_err"], settings),
+    )
+    return Scene(ra, dec, pos_err, i_sky, cone, mirrored, sites, pairs, hosts, hits)
+
+
+def p_faint(mirrored: Mirrored, lines: SightLines, settings: Settings) -> np.ndarray:
+    """The chance that the true host is in none of the catalogs mirrored there."""
+    distance, weights = lines.nodes(settings)
+    return np.clip(1 - (weights * mirrored.union(distance, settings)).sum(axis=1), 0, 1)
+
+
+def _pairs(
+    context: Context,
+    hits: search.Hits,
+    ra: np.ndarray,
+    dec: np.ndarray,
+    pos_err: np.ndarray,
+    cone: np.ndarray,
+) -> tuple[Pairs, pa.Table]:
+    """The hits that the method tries, in an order that depends on nothing but the galaxies."""
+    settings = context.settings
+    least_sep = hits.sep_arcsec - search_margin(pos_err, settings)[hits.point]
+    limit = np.where(least_sep <= cone[hits.point], settings.max_r_dlr, settings.outside_r_dlr)
+    near = np.flatnonzero(least_sep <= limit * hits.a_arcsec)
+    hosts, point = search.fetch(context.snapshot, hits.handle[near]), hits.point[near]
+    offsets = galaxies.offsets(hosts, ra[point], dec[point], pos_err[point], settings)
+
+    tried = np.flatnonzero(least_sep[near] <= limit[near] * offsets.dlr)
+    tried = tried[np.lexsort((hosts["key"].to_numpy()[tried], point[tried]))]
+    hosts, point = hosts.take(tried), point[tried]
+    p_mis = {name: catalog["p_mis"] for name, catalog in context.snapshot.manifest.catalogs.items()}
+    pairs = Pairs(
+        point,
+        hosts["key"].to_numpy(),
+        offsets[tried],
+        galaxies.distances(hosts, context.calibrations, settings),
+        association.host_weights(galaxies.weight_quantity(hosts, settings.host_weight), point),
+        look_up(hosts["catalog"], p_mis, 0.0) * hosts["doubtful"].to_numpy(),
+    )
+    return pairs, hosts
+
+
+def best_hosts(context: Context, scene: Scene, p_host: np.ndarray) -> tuple[np.ndarray, pa.Table]:
+    """Each transient's likeliest pair (-1 for none), and its row of `hosts`.
+
+    Where no galaxy has any likelihood, the row is that of the nearest in the cone, or all null.
+    """
+    count = len(scene.ra)
+    best = association.best_pairs(scene.pairs.transient, p_host, count)
+    best[np.append(p_host, 0)[best] <= 0] = -1
+
+    # The first search passed over small galaxies that are far off, and one of those may be the nearest.
+    hits, nearest = scene.hits, np.full(count, -1)
+    closest = association.best_pairs(hits.point, -hits.sep_arcsec, count)
+    sep = np.append(hits.sep_arcsec, np.inf)[closest]
+    lacking = (best < 0) & (scene.pos_err <= context.settings.max_pos_err_arcsec)
+    settled, unsettled = (
+        lacking & (sep <= _DENSITY_RADIUS_ARCSEC),
+        np.flatnonzero(lacking & (sep > _DENSITY_RADIUS_ARCSEC)),
+    )
+    nearest[settled] = hits.handle[closest[settled]]
+    radius = np.minimum(sep + 1e-3, scene.cone_arcsec)[unsettled]
+    more = search.find_all(context.snapshot, scene.ra[unsettled], scene.dec[unsettled], radius)
+    nearest[unsettled] = np.append(more.handle, -1)[
+        association.best_pairs(more.point, -more.sep_arcsec, len(unsettled))
+    ]
+
+    rows = np.where(nearest >= 0, scene.hosts.num_rows + np.cumsum(nearest >= 0) - 1, best)
+    both = pa.concat_tables([scene.hosts, search.fetch(context.snapshot, nearest[nearest >= 0])])
+    return best, pc.take(both, pa.array(rows, mask=rows < 0))

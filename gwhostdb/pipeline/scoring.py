@@ -1,0 +1,92 @@
+"""Scores transients a batch at a time, which bounds memory however long the list is."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from gwhostdb.inputs.transients import TransientList
+from gwhostdb.inputs.values import present
+from gwhostdb.model.association import associate
+from gwhostdb.pipeline import tabulate
+from gwhostdb.pipeline.scene import Context, Scene, best_hosts, gather
+from gwhostdb.pipeline.selection import in_region
+from gwhostdb.sky import healpix
+from gwhostdb.store import search
+
+_BATCH = 3000
+_ON_STAR_ARCSEC = 1.5
+
+
+@dataclass(frozen=True)
+class Scored:
+    """One row per transient, in the list's order, and if asked for, one per galaxy tried."""
+
+    rows: pa.Table
+    hosts: pa.Table | None
+
+
+def score(context: Context, transients: TransientList, all_hosts: bool = False) -> Scored:
+    # Neighbours on the sky go together, so that a batch reads few partitions.
+    order = np.argsort(healpix.radec_to_hpx(transients["ra"], transients["dec"]), kind="stable")
+    batches = np.array_split(order, max(-(-len(order) // _BATCH), 1))
+    parts = [_score_batch(context, transients.take(batch), batch, all_hosts) for batch in batches]
+    rows = pa.concat_tables([part.rows for part in parts]).take(np.argsort(order))
+    return Scored(rows, pa.concat_tables([part.hosts for part in parts]) if all_hosts else None)
+
+
+def _score_batch(context: Context, transients: TransientList, index: np.ndarray, all_hosts: bool) -> Scored:
+    scene = gather(context, transients)
+    per_transient, per_pair = associate(scene.pairs, scene.sites, context.settings)
+    best, hosts = best_hosts(context, scene, per_pair.p_host)
+
+    columns = {name: transients.rows[name] for name in ("name", "ra", "dec", "discovered")}
+    columns |= tabulate.host_columns(context, hosts, scene.ra, scene.dec)
+    columns |= {
+        "p_offset": np.where(present(hosts["host_id"]), np.append(per_pair.p_offset, 0)[best], np.nan),
+        "p_assoc": np.minimum(np.append(per_pair.p_host, 0)[best], 1),
+        "p_null": per_transient.p_null,
+        "flags": tabulate.flags_column(_flags(context, scene, best, hosts, per_transient.p_null)),
+    }
+    if context.skymap:
+        columns |= {
+            "role": transients.rows["role"],
+            "i_sky": scene.i_sky,
+            "i_dist": per_transient.i_dist,
+            "i_joint": scene.i_sky * per_transient.i_dist,
+            "i_joint_p16": scene.i_sky * per_transient.i_dist_p16,
+            "i_joint_p84": scene.i_sky * per_transient.i_dist_p84,
+            "searched_prob": context.skymap.at(scene.ra, scene.dec).searched_prob,
+        }
+    if not all_hosts:
+        return Scored(tabulate.as_table(columns), None)
+
+    point = scene.pairs.transient
+    tried = {"name": transients.rows["name"].take(point), "list_index": index[point]}
+    tried |= tabulate.host_columns(context, scene.hosts, scene.ra[point], scene.dec[point])
+    tried |= {"p_offset": per_pair.p_offset, "p_host": per_pair.p_host}
+    tried |= {"i_dist_host": per_pair.overlap} if context.skymap else {}
+    tried |= {"flags": tabulate.flags_column(tabulate.host_flags(scene.hosts))}
+    return Scored(tabulate.as_table(columns), tabulate.as_table(tried))
+
+
+def _flags(
+    context: Context, scene: Scene, best: np.ndarray, hosts: pa.Table, p_null: np.ndarray
+) -> dict[str, np.ndarray]:
+    found, unplaced = present(hosts["host_id"]), scene.pos_err > context.settings.max_pos_err_arcsec
+    flags = {name: is_set & (best >= 0) for name, is_set in tabulate.host_flags(hosts).items()}
+    flags |= {
+        "not_covered": ~scene.mirrored.covered,
+        "no_host": ~found & ~unplaced,
+        "nearest_only": found & (best < 0),
+        "likely_hostless": (best >= 0) & (p_null > 0.5),
+        "on_star": search.on_star(context.snapshot, scene.ra, scene.dec, _ON_STAR_ARCSEC),
+        "poorly_placed": unplaced,
+        "own_redshift": scene.sites.own_redshift.known,
+    }
+    if context.skymap:
+        flags["outside_region"] = ~in_region(context.skymap, scene.ra, scene.dec, context.settings)
+        flags["no_gw_distance"] = ~scene.sites.lines.has_distance
+    return flags

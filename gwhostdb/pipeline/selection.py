@@ -1,0 +1,72 @@
+"""Sorts a list into candidates and background, and counts what is neither."""
+
+import dataclasses
+
+import numpy as np
+import pyarrow as pa
+
+from gwhostdb.errors import InputError
+from gwhostdb.inputs import angles
+from gwhostdb.inputs.dates import DAY
+from gwhostdb.inputs.transients import TransientList
+from gwhostdb.inputs.values import present
+from gwhostdb.settings import Settings
+from gwhostdb.sky.skymap import SkyMap
+
+
+def in_region(skymap: SkyMap, ra: np.ndarray, dec: np.ndarray, settings: Settings) -> np.ndarray:
+    here = skymap.at(ra, dec)
+    return (here.denser_prob < settings.level) & (here.density > 0)
+
+
+def days_after(skymap: SkyMap, times: np.ndarray) -> np.ndarray:
+    """Days from the merger to each time; NaN where either is unknown."""
+    return (times - (np.datetime64("NaT", "ms") if skymap.time is None else skymap.time)) / DAY
+
+
+def require_time(skymap: SkyMap, reason: str) -> np.datetime64:
+    if skymap.time is None:
+        raise InputError(f"the map of {skymap.name} has no merger time, which {reason}; give it with --time")
+    return skymap.time
+
+
+def select(transients: TransientList, skymap: SkyMap, settings: Settings) -> TransientList:
+    """The candidates and background sources, each with its role. The log counts the rest by reason."""
+    log, role, ra, dec = transients.log, transients["role"], transients["ra"], transients["dec"]
+    inside = in_region(skymap, ra, dec, settings)
+    if (
+        transients.could_be_hours
+        and not inside.any()
+        and in_region(skymap, ra * 15, dec, settings).mean() > 0.5
+    ):
+        raise angles.refuse_hours(log.label, "only as hours do they fall in the map's region")
+
+    undecided = ~present(transients.rows["role"])
+    dated = undecided & ~np.isnat(transients["discovered"])
+    if dated.any():
+        require_time(skymap, "is needed to sort dated transients")
+    delay = days_after(skymap, transients["discovered"])
+    # A bare date on the merger's day may be before or after it. Losing the counterpart is the worse mistake.
+    same_day = dated & transients["date_only"] & (delay < 0) & (delay > -1)
+
+    keep = np.ones(len(transients), bool)
+    for reason, rows in (
+        ("fast radio bursts", undecided & transients["is_frb"]),
+        (f"outside the {settings.level * 100:g}% region", dated & ~inside),
+        (
+            f"more than {settings.background_days:g} days before the merger",
+            dated & ~same_day & (delay < -settings.background_days),
+        ),
+        (f"more than {settings.window_days:g} days after it", dated & (delay > settings.window_days)),
+    ):
+        log.count(reason, int((rows & keep).sum()))
+        keep &= ~rows
+    if (doubtful := np.flatnonzero(same_day & keep)).size:
+        log.note(
+            f"Taken as candidates: {len(doubtful)} dated to the merger's day with no time, such as "
+            f"{transients.rows['name'][int(doubtful[0])]} (--date-only start makes them background, end keeps them)"
+        )
+
+    role = np.where(undecided, np.where(dated & (delay < 0) & ~same_day, "background", "candidate"), role)
+    rows = transients.rows.drop_columns("role").append_column("role", pa.array(role, pa.string()))
+    return dataclasses.replace(transients, rows=rows).take(np.flatnonzero(keep))

@@ -1,0 +1,153 @@
+"""Orders the scored rows, gives them p-values, and says what the ranking amounts to."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gwhostdb.inputs.log import ReadLog
+from gwhostdb.inputs.values import equals, matches
+from gwhostdb.model import significance
+from gwhostdb.pipeline import tabulate
+from gwhostdb.pipeline.scene import Context
+from gwhostdb.results.cells import counted, number_text
+from gwhostdb.results.summary import Summary
+from gwhostdb.settings import Settings
+from gwhostdb.sky import healpix
+from gwhostdb.sky.skymap import SkyMap
+from gwhostdb.store.manifest import Manifest
+
+_SMALL_BACKGROUND = 100
+_DEEPER_SHARE = 0.25
+_DEEPER_MAG = 0.5
+
+
+def best_first(rows: pa.Table) -> np.ndarray:
+    """The order of the ranking. Ties go by name and place, so the list's own order leaves no trace."""
+    keys = [("i_joint", "descending"), ("name", "ascending"), ("ra", "ascending"), ("dec", "ascending")]
+    return pc.sort_indices(rows, keys).to_numpy().astype(np.int64)
+
+
+def with_significance(rows: pa.Table) -> pa.Table:
+    """Add `rank`, `p_value` and `p_holm` to rows that are in order."""
+    scores, is_candidate = rows["i_joint"].to_numpy(), equals(rows["role"], "candidate")
+    p_value, p_holm = np.full((2, len(scores)), np.nan)
+    if not is_candidate.all():
+        p_value[is_candidate] = significance.p_values(scores[is_candidate], scores[~is_candidate])
+        p_holm[is_candidate] = significance.holm(p_value[is_candidate])
+    columns = dict(zip(rows.column_names, rows.columns, strict=True))
+    return tabulate.as_table(
+        columns | {"rank": np.arange(len(scores)) + 1, "p_value": p_value, "p_holm": p_holm}
+    )
+
+
+def summarise(context: Context, skymap: SkyMap, rows: pa.Table, log: ReadLog) -> Summary:
+    is_candidate = equals(rows["role"], "candidate")
+    candidates, background = rows.filter(is_candidate), rows.filter(~is_candidate)
+    leaders = candidates.slice(0, 2).to_pylist()
+    covered = min(skymap.probability_in(context.snapshot.manifest.galaxy_sky), 1.0)
+    lead, reason = (
+        _lead(leaders, background.slice(0, 1).to_pylist(), context.settings) if leaders else (None, "")
+    )
+    return Summary(
+        event=skymap.name,
+        time=None if skymap.time is None else str(skymap.time),
+        n_candidates=candidates.num_rows,
+        n_background=background.num_rows,
+        best=leaders[0]["name"] if leaders else None,
+        p_event=pc.min(candidates["p_holm"]).as_py(),
+        lead=lead,
+        lead_reason=reason,
+        left_out=dict(log.left_out),
+        bad_rows=list(log.bad_rows),
+        covered_probability=covered,
+        warnings=list(_warnings(context.snapshot.manifest, skymap, candidates, background, covered)),
+        notes=list(log.notes),
+    )
+
+
+def _times(first: float, second: float) -> str:
+    return f"{number_text(first / second, 2)} times" if second else "above" if first else "no more than"
+
+
+def _lead(
+    leaders: list[dict[str, Any]], background: list[dict[str, Any]], settings: Settings
+) -> tuple[str, str]:
+    first = leaders[0]
+    if len(leaders) == 1:
+        reason = "it is the only candidate"
+        if background:
+            reason += f", and scores {_times(first['i_joint'], background[0]['i_joint'])} the best background source"
+        return "clear", reason
+    second = leaders[1]
+    reason = f"it scores {_times(first['i_joint'], second['i_joint'])} {second['name']}"
+    if first["i_joint_p16"] <= second["i_joint_p84"]:
+        return "ambiguous", f"{reason}, and their intervals overlap"
+    return "ambiguous" if first["i_joint"] < settings.ambiguous_ratio * second["i_joint"] else "clear", reason
+
+
+def _warnings(
+    manifest: Manifest, skymap: SkyMap, candidates: pa.Table, background: pa.Table, covered: float
+) -> Iterator[str]:
+    def flagged(name: str) -> str:
+        counts = [int(matches(rows["flags"], name).sum()) for rows in (candidates, background)]
+        return " and ".join(
+            counted(n, noun) for n, noun in zip(counts, ("candidate", "background source"), strict=True) if n
+        )
+
+    if skymap.mock:
+        yield f"{skymap.name} is a mock or test event, not a real merger."
+    if not skymap.has_distance:
+        yield "The map has no distances, so this ranks by sky position alone."
+    elif some := flagged("no_gw_distance"):
+        yield f"The map has no distance at {some}; sky position alone scores there."
+    if some := flagged("not_covered"):
+        yield f"The store has no catalog at {some}; with no host to find, a score there is too low to trust."
+    if covered < 0.99:
+        yield f"The store covers {np.floor(covered * 100):.0f}% of the map's probability."
+    if candidates.num_rows and background.num_rows:
+        if background.num_rows < _SMALL_BACKGROUND:
+            yield f"The background is small: no p-value can be below 1/{background.num_rows + 1}."
+        for name in _deeper_around_candidates(manifest, candidates, background):
+            yield f"{name} is deeper around the candidates than around the background, which biases every p-value."
+
+
+def _deeper_around_candidates(
+    manifest: Manifest, candidates: pa.Table, background: pa.Table
+) -> Iterator[str]:
+    places = [
+        healpix.radec_to_hpx(rows["ra"].to_numpy(), rows["dec"].to_numpy())
+        for rows in (candidates, background)
+    ]
+    for catalog in (*manifest.with_role("galaxies"), *manifest.with_role("supplement")):
+        ours, theirs = (
+            np.nan_to_num(manifest.mag_limit_at(catalog["name"], hpx), nan=-99, posinf=99) for hpx in places
+        )
+        if any(
+            (ours >= depth).mean() - (theirs >= depth - _DEEPER_MAG).mean() > _DEEPER_SHARE
+            for depth in set(ours)
+        ):
+            yield catalog["name"]
+
+
+def provenance(context: Context) -> dict[str, Any]:
+    """What a reader needs to make the same result again."""
+    settings = dataclasses.asdict(context.settings)
+    meta = context.snapshot.provenance | {
+        "seed": context.settings.seed,
+        "settings": {
+            name: list(value) if isinstance(value, tuple) else value for name, value in settings.items()
+        },
+    }
+    if skymap := context.skymap:
+        meta |= {
+            "event": skymap.name,
+            "merger_time": "" if skymap.time is None else str(skymap.time),
+            "map_sha256": skymap.checksum,
+        }
+    return meta

@@ -1,0 +1,60 @@
+"""The pipeline: from a map and a list of transients to ranked candidates."""
+
+from __future__ import annotations
+
+import numpy as np
+import pyarrow as pa
+
+from gwhostdb.inputs.transients import TransientList
+from gwhostdb.pipeline import tabulate, verdict
+from gwhostdb.pipeline.scene import Context
+from gwhostdb.pipeline.scoring import score
+from gwhostdb.pipeline.selection import select
+from gwhostdb.results.summary import Association, Ranking
+from gwhostdb.results.table import Result
+from gwhostdb.settings import Settings
+from gwhostdb.sky.skymap import SkyMap
+from gwhostdb.store.snapshot import Snapshot
+
+
+def rank(
+    snapshot: Snapshot,
+    skymap: SkyMap,
+    transients: TransientList,
+    settings: Settings,
+    *,
+    all_hosts: bool = False,
+) -> Ranking:
+    """Candidates and background go through the same scoring; only then are they told apart."""
+    context = Context.of(snapshot, skymap, settings)
+    chosen = select(transients, skymap, settings)
+    scored = score(context, chosen, all_hosts)
+
+    order = verdict.best_first(scored.rows)
+    chosen, rows = chosen.take(order), verdict.with_significance(scored.rows.take(order))
+    summary = verdict.summarise(context, skymap, rows, chosen.log)
+
+    meta = verdict.provenance(context)
+    hosts = None if scored.hosts is None else Result(_by_rank(scored.hosts, order), meta)
+    return Ranking(tabulate.with_extra(rows, chosen.extra), meta, summary, hosts)
+
+
+def find_hosts(
+    snapshot: Snapshot, transients: TransientList, settings: Settings, *, all_hosts: bool = False
+) -> Association:
+    """The same association with no map, in the list's order."""
+    context = Context.of(snapshot, None, settings)
+    scored, meta = score(context, transients, all_hosts), verdict.provenance(context)
+    hosts = (
+        None
+        if scored.hosts is None
+        else Result(_by_rank(scored.hosts, np.arange(len(transients))).drop_columns("rank"), meta)
+    )
+    return Association(tabulate.with_extra(scored.rows, transients.extra), meta, transients.log, hosts)
+
+
+def _by_rank(hosts: pa.Table, order: np.ndarray) -> pa.Table:
+    """The galaxies tried, under the rank of their transient, likeliest first."""
+    ranks = np.argsort(order)[hosts["list_index"].to_numpy()] + 1
+    table = hosts.drop_columns("list_index").add_column(0, "rank", pa.array(ranks))
+    return table.sort_by([("rank", "ascending"), ("p_host", "descending"), ("sep_arcsec", "ascending")])

@@ -1,0 +1,103 @@
+"""A ranking, and its verdict in plain words."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import pyarrow as pa
+
+from gwhostdb.inputs.log import ReadLog
+from gwhostdb.results.cells import counted, number_text, printable
+from gwhostdb.results.table import Result
+
+_SIGNIFICANT = 0.05
+
+
+@dataclass(frozen=True, kw_only=True)
+class Summary:
+    """What a ranking amounts to."""
+
+    event: str
+    time: str | None  # of the merger, UTC
+    n_candidates: int
+    n_background: int
+    best: str | None = None  # the first candidate's name
+    p_event: float | None = None  # None with no candidate or no background
+    lead: str | None = None  # clear or ambiguous
+    lead_reason: str = ""
+    left_out: dict[str, int] = field(default_factory=dict)  # rows, by reason
+    bad_rows: list[str] = field(default_factory=list)
+    covered_probability: float = 1.0  # the share of the map that lies where the store has a catalog
+    warnings: list[str] = field(default_factory=list)  # whatever weakens the verdict
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def headline(self) -> str:
+        """The verdict in a sentence or two."""
+        if self.best is None:
+            return "There is no candidate to rank."
+        lead = f"{self.best} ranks first, and its lead is {self.lead}: {self.lead_reason}."
+        if self.p_event is None:
+            return f"{lead} With no background there is no p_event."
+        meaning = "significant at 5%" if self.p_event <= _SIGNIFICANT else "not significant"
+        at_floor = (
+            self.p_event <= self.n_candidates / (self.n_background + 1) * (1 + 1e-9) and self.p_event < 1
+        )
+        floor = ", and the smallest that this background allows" if at_floor else ""
+        return f"{lead} p_event = {number_text(self.p_event)}: {meaning}{floor}."
+
+    @property
+    def counts(self) -> str:
+        text = (
+            f"{counted(self.n_candidates, 'candidate')}, {counted(self.n_background, 'background source')}."
+        )
+        return f"{text} {left_out_text(self.left_out)}"
+
+    def __str__(self) -> str:
+        lines = [
+            self.headline,
+            self.counts,
+            *(f"Warning: {warning}" for warning in self.warnings),
+            *self.notes,
+        ]
+        return "\n".join(map(printable, lines))
+
+
+def left_out_text(left_out: Mapping[str, int]) -> str:
+    if not left_out:
+        return "Nothing was left out."
+    reasons = sorted(left_out.items(), key=lambda item: -item[1])
+    return (
+        f"Left out {counted(sum(left_out.values()), 'row')}: "
+        + "; ".join(f"{n:,} {why}" for why, n in reasons)
+        + "."
+    )
+
+
+class Association(Result):
+    """One row per transient, with its likeliest host."""
+
+    def __init__(self, table: pa.Table, meta: Mapping[str, Any], log: ReadLog, hosts: Result | None) -> None:
+        super().__init__(table, meta)
+        self.left_out, self.bad_rows, self.notes = dict(log.left_out), log.bad_rows, log.notes
+        self.hosts = hosts  # every galaxy tried, if that was asked for
+
+
+class Ranking(Result):
+    """One row per candidate and background source, best first, with its `summary`."""
+
+    def __init__(
+        self, table: pa.Table, meta: Mapping[str, Any], summary: Summary, hosts: Result | None
+    ) -> None:
+        super().__init__(table, meta)
+        self.summary = summary
+        self.hosts = hosts  # every galaxy tried, if that was asked for
+
+    def _repr_html_(self) -> str:
+        return (
+            "".join(f"<p>{html.escape(line)}</p>" for line in str(self.summary).splitlines())
+            + super()._repr_html_()
+        )
