@@ -1,7 +1,7 @@
 # Each target sets up the virtual environment it needs. Only Python 3.11 to 3.13 and make are required.
 PYTHON ?= python3
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint bench clean
 
 demo: .venv/installed
 	@.venv/bin/gwhostdb demo --store .venv/demo-store
@@ -14,6 +14,9 @@ lint: .venv-test/installed
 	.venv-test/bin/ruff format --check .
 	.venv-test/bin/mypy
 	.venv-test/bin/lint-imports
+
+bench: .venv/installed
+	.venv/bin/python -m benchmarks.ingest build/bench
 
 clean:
 	rm -rf .venv .venv-test build dist

@@ -6,13 +6,13 @@ The names in `__all__` are the public interface. Every module below this one is 
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from gwhostdb.errors import GwhostdbError, InputError, StoreError
+from gwhostdb.errors import GwhostdbError, InputError, ServiceError, StoreError
 from gwhostdb.version import __version__
 
 if TYPE_CHECKING:
     from gwhostdb.api import Store, open
     from gwhostdb.inputs.options import ReadOptions
-    from gwhostdb.mirror.ingest import IngestReport
+    from gwhostdb.results.report import IngestReport
     from gwhostdb.results.summary import Association, Ranking, Summary
     from gwhostdb.results.table import Result
     from gwhostdb.settings import OffsetClass, Settings
@@ -26,6 +26,7 @@ __all__ = [
     "Ranking",
     "ReadOptions",
     "Result",
+    "ServiceError",
     "Settings",
     "Store",
     "StoreError",
@@ -37,7 +38,7 @@ __all__ = [
 # Imported on first use, so that `gwhostdb --help` does not wait for DuckDB and NumPy.
 _HOMES = {
     "Association": "results.summary",
-    "IngestReport": "mirror.ingest",
+    "IngestReport": "results.report",
     "OffsetClass": "settings",
     "Ranking": "results.summary",
     "ReadOptions": "inputs.options",

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow as pa
 
-from gwhostdb.errors import InputError
+from gwhostdb.errors import InputError, ServiceError
 from gwhostdb.inputs.options import ReadOptions
 from gwhostdb.results.table import Result
 from gwhostdb.settings import Settings
@@ -23,10 +23,14 @@ from gwhostdb.store.snapshot import Snapshot
 if TYPE_CHECKING:
     import duckdb
 
-    from gwhostdb.mirror.ingest import IngestReport
+    from gwhostdb.results.report import IngestReport
     from gwhostdb.results.summary import Association, Ranking
 
 Progress = Callable[[str, float], None]
+
+
+def _quiet(step: str, share_done: float) -> None:
+    """Shows no progress."""
 
 
 def open(path: str | os.PathLike[str] | None = None) -> Store:
@@ -123,21 +127,55 @@ class Store:
     def rank(
         self,
         skymap: Any,
-        transients: Any,
+        transients: Any = None,
         *,
         time: Any = None,
+        fetch: bool | Sequence[str] = False,
         all_hosts: bool = False,
         settings: Settings | None = None,
         read: ReadOptions | None = None,
+        progress: Progress = _quiet,
         **changes: Any,
     ) -> Ranking:
-        """Rank transients as counterparts of the event in `skymap`. `time` replaces the map's merger time."""
+        """Rank transients, or with none given the store's own, as counterparts of the event in `skymap`.
+
+        `time` replaces the map's merger time. `fetch` first mirrors what the transients lack, from the usual
+        catalogs or those it names. `changes` are settings by name.
+        """
         from gwhostdb import ranking
         from gwhostdb.inputs.transients import read_transients
+        from gwhostdb.pipeline.known import choose
 
-        chosen, snapshot = (settings or Settings()).replace(**changes), self._snapshot
+        settings = (settings or Settings()).replace(**changes)
         event = _event(skymap, time)
-        return ranking.rank(snapshot, event, read_transients(transients, read), chosen, all_hosts=all_hosts)
+        listed = None if transients is None else read_transients(transients, read)
+        if fetch:
+            from gwhostdb.mirror.prefetch import choose_and_fetch
+
+            self.close()
+            chosen = choose_and_fetch(self.path, fetch, event, listed, settings, progress)
+        else:
+            chosen = choose(self._snapshot, event, listed, settings)
+        return ranking.rank(self._snapshot, event, chosen, settings, all_hosts=all_hosts)
+
+    def completeness(
+        self,
+        ra: Any,
+        dec: Any = None,
+        distance_mpc: Any = None,
+        *,
+        settings: Settings | None = None,
+        **changes: Any,
+    ) -> Result:
+        """The share of possible hosts that each catalog holds at one position and at each distance, and their union."""
+        from gwhostdb.pipeline.completeness_table import completeness_table
+
+        ra, dec = _degrees(ra, dec)
+        check_position(ra, dec)
+        if ra.size != 1 or dec.size != 1 or distance_mpc is None:
+            raise InputError("completeness takes one position and distance_mpc; give those")
+        settings, distance = (settings or Settings()).replace(**changes), _in_unit(distance_mpc, "Mpc")
+        return self._result(completeness_table(self._snapshot, ra.item(), dec.item(), distance, settings))
 
     def sql(
         self, query: str, params: Sequence[Any] | Mapping[str, Any] | None = None
@@ -175,31 +213,61 @@ class Store:
         band: str = "B",
         size_kind: str = "D25",
         read: ReadOptions | None = None,
-        progress: Progress | None = None,
+        refresh: bool = False,
+        dry_run: bool = False,
+        progress: Progress = _quiet,
     ) -> list[IngestReport]:
-        """Mirror a catalog, from files or tables in memory. `progress` is told each step and its share done."""
+        """Mirror a catalog from files or tables in memory, or with none given, over the network.
+
+        There is a report for each catalog involved. If a service fails, what did arrive is committed and
+        `ServiceError` is raised, with the reports in its `reports`.
+        """
         from gwhostdb.mirror.request import Request, run
 
         request = Request(
-            self.path,
-            catalog,
-            files,
-            name,
-            skymap,
-            level,
-            around,
-            cone,
-            all_sky,
-            mag_limit,
-            priority,
-            band,
-            size_kind,
-            read,
+            store=self.path,
+            catalog=catalog,
+            files=files,
+            name=name,
+            skymap=None if skymap is None else _event(skymap, None),
+            level=level,
+            around=around,
+            cone=cone,
+            all_sky=all_sky,
+            mag_limit=mag_limit,
+            priority=priority,
+            band=band,
+            size_kind=size_kind,
+            read=read,
+            refresh=refresh,
+            dry_run=dry_run,
         )
-        try:
-            return run(request, progress or (lambda step, share: None))
-        finally:
-            self.close()
+        self.close()
+        reports = run(request, progress)
+        if failures := [report.failure for report in reports if report.failure]:
+            raise ServiceError("; ".join(failures) + "; run it again to fetch just what is missing", reports)
+        return reports
+
+    def remove(self, catalog: str, *, progress: Progress = _quiet) -> int:
+        """Take a catalog out of the store. Gives the number of rows that it had."""
+        from gwhostdb.mirror.removal import remove_catalog
+
+        self.close()
+        return remove_catalog(self.path, catalog, progress)
+
+    def check(self, *, repair: bool = False, progress: Progress = _quiet) -> Result:
+        """The store's damaged files, if any. `repair` drops them, and counts their sky as not mirrored."""
+        from gwhostdb.mirror.repair import check
+
+        self.close()
+        return self._result(check(self.path, repair, progress))
+
+    def clean(self) -> int:
+        """Delete replaced files and saved downloads without waiting a day. Gives the bytes freed."""
+        from gwhostdb.mirror.repair import clean
+
+        self.close()
+        return clean(self.path)
 
 
 def _event(skymap: Any, time: Any) -> Any:

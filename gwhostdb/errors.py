@@ -1,5 +1,8 @@
 """The exceptions gwhostdb raises on purpose. Each message is one line: the cause, then the cure."""
 
+from collections.abc import Sequence
+from typing import Any
+
 
 class GwhostdbError(Exception):
     """Base of every error that gwhostdb raises on purpose."""
@@ -11,6 +14,17 @@ class InputError(GwhostdbError, ValueError):
 
 class StoreError(GwhostdbError):
     """The store is damaged or cannot be written. The command line exits with 1."""
+
+
+class ServiceError(GwhostdbError):
+    """A remote service failed, even after retries. The command line exits with 1.
+
+    After an ingest, `reports` tell what did arrive.
+    """
+
+    def __init__(self, message: str, reports: Sequence[Any] = ()) -> None:
+        super().__init__(message)
+        self.reports = list(reports)
 
 
 def first_line(error: BaseException) -> str:

@@ -9,7 +9,6 @@ from gwhostdb.inputs.transients import TransientList
 from gwhostdb.pipeline import tabulate, verdict
 from gwhostdb.pipeline.scene import Context
 from gwhostdb.pipeline.scoring import score
-from gwhostdb.pipeline.selection import select
 from gwhostdb.results.summary import Association, Ranking
 from gwhostdb.results.table import Result
 from gwhostdb.settings import Settings
@@ -18,16 +17,10 @@ from gwhostdb.store.snapshot import Snapshot
 
 
 def rank(
-    snapshot: Snapshot,
-    skymap: SkyMap,
-    transients: TransientList,
-    settings: Settings,
-    *,
-    all_hosts: bool = False,
+    snapshot: Snapshot, skymap: SkyMap, chosen: TransientList, settings: Settings, *, all_hosts: bool = False
 ) -> Ranking:
-    """Candidates and background go through the same scoring; only then are they told apart."""
+    """Rank what `pipeline.known.choose` picked. Candidates and background go through the same scoring."""
     context = Context.of(snapshot, skymap, settings)
-    chosen = select(transients, skymap, settings)
     scored = score(context, chosen, all_hosts)
 
     order = verdict.best_first(scored.rows)

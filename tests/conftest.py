@@ -1,5 +1,6 @@
 import csv
 import io
+import socket
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,7 +9,9 @@ from hypothesis import HealthCheck, settings
 
 import gwhostdb
 from gwhostdb import cli
+from gwhostdb.net import client
 from tests.making import EXAMPLE
+from tests.standin import Services
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -21,7 +24,37 @@ def _own_store(tmp_path, monkeypatch):
     """No test may reach the real default store, or cache."""
     monkeypatch.setenv("GWHOSTDB_STORE", str(tmp_path / "default-store"))
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
-    monkeypatch.delenv("GWHOSTDB_DEBUG", raising=False)
+    for name in ("GWHOSTDB_DEBUG", "GWHOSTDB_MIRRORS", "TNS_API_KEY"):
+        monkeypatch.delenv(name, raising=False)
+
+
+@pytest.fixture(autouse=True)
+def _loopback_only(monkeypatch):
+    look_up = socket.getaddrinfo
+
+    def guarded(host, *arguments, **options):
+        assert host in ("127.0.0.1", "localhost", None), f"a test tried to reach {host}"
+        return look_up(host, *arguments, **options)
+
+    monkeypatch.setattr(socket, "getaddrinfo", guarded)
+    monkeypatch.setenv("no_proxy", "*")
+
+
+@pytest.fixture
+def waits(monkeypatch):
+    """The pauses that the client asks for, none of which is taken."""
+    asked = []
+    monkeypatch.setattr(client, "sleep", asked.append)
+    return asked
+
+
+@pytest.fixture
+def services(monkeypatch, waits):
+    """Every service's address leads to this stand-in."""
+    server = Services()
+    monkeypatch.setenv("GWHOSTDB_MIRRORS", f"https://={server.url}/ http://={server.url}/")
+    yield server
+    server.close()
 
 
 @pytest.fixture(scope="session")

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from gwhostdb.cli import demo, ingest, look, rank, sql
+from gwhostdb.cli import demo, ingest, look, rank, sql, upkeep
 from gwhostdb.errors import GwhostdbError, InputError, first_line
 from gwhostdb.version import __version__
 
@@ -20,8 +20,11 @@ app.command()(ingest.ingest)
 app.command()(rank.rank)
 app.command()(rank.hosts)
 app.command(context_settings=_SIGNED)(look.cone)
+app.command(context_settings=_SIGNED)(look.completeness)
 app.command()(sql.sql)
 app.command()(look.info)
+app.command()(upkeep.check)
+app.command()(upkeep.remove)
 
 
 @app.callback(invoke_without_command=True)

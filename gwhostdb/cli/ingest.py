@@ -1,17 +1,27 @@
 """`ingest`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 import gwhostdb
 from gwhostdb.cli.options import read_options, shared, store_option
+from gwhostdb.errors import ServiceError
 
 
 @shared(store=store_option, read=read_options)
 def ingest(
-    catalog: Annotated[str, Argument(metavar="CATALOG", help="table (your own) or glade+.")],
-    files: Annotated[list[str] | None, Argument(metavar="[FILE]...", help="The catalog's files.")] = None,
+    catalog: Annotated[
+        str,
+        Argument(
+            metavar="CATALOG",
+            help="glade+, ned-lvs, ned, ls-dr10, ps1, ps1-strm, wise-ps1-strm, gaia, tns, "
+            "table (your own), or the folder of a recipe.",
+        ),
+    ],
+    files: Annotated[
+        list[str] | None, Argument(metavar="[FILE]...", help="The catalog's files. With none, it is fetched.")
+    ] = None,
     *,
     name: Annotated[str | None, Option("--name", metavar="NAME", help="A table's name in the store.")] = None,
     skymap: Annotated[str | None, Option(metavar="MAP", help="Only this map's credible region.")] = None,
@@ -29,43 +39,43 @@ def ingest(
     size_kind: Annotated[
         str, Option(help="What a table's sizes are: D25, K20, half-light, Kron or moment.")
     ] = "D25",
+    refresh: Annotated[bool, Option("--refresh", help="Fetch again what the store already has.")] = False,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Show area, rows and size, and fetch nothing.")
+    ] = False,
     store: "gwhostdb.Store",
     read: "gwhostdb.ReadOptions",
 ) -> None:
     """Mirror a catalog into the store."""
     from gwhostdb.cli import show
 
-    with show.progress_bar() as progress:
-        reports = store.ingest(
-            catalog,
-            *files or (),
-            name=name,
-            skymap=skymap,
-            level=level,
-            around=around,
-            cone=cone,
-            all_sky=all_sky,
-            mag_limit=mag_limit,
-            priority=priority,
-            band=band,
-            size_kind=size_kind,
-            read=read,
-            progress=progress,
-        )
-    for report in reports:
-        present_report(report)
-    show.say(f"The store is at {store.path}")
+    given: dict[str, Any] = {
+        "name": name,
+        "skymap": skymap,
+        "level": level,
+        "around": around,
+        "cone": cone,
+        "all_sky": all_sky,
+    }
+    given |= {"mag_limit": mag_limit, "priority": priority, "band": band, "size_kind": size_kind}
+    try:
+        with show.progress_bar() as progress:
+            reports = store.ingest(
+                catalog, *files or (), **given, read=read, refresh=refresh, dry_run=dry_run, progress=progress
+            )
+    except ServiceError as error:
+        _present(error.reports)
+        raise
+    _present(reports)
+    if not dry_run:
+        show.say(f"The store is at {store.path}")
 
 
-def present_report(report: "gwhostdb.IngestReport") -> None:
+def _present(reports: list["gwhostdb.IngestReport"]) -> None:
     from gwhostdb.cli import show
-    from gwhostdb.results.cells import counted, number_text
-    from gwhostdb.results.summary import left_out_text
 
-    show.note_bad_rows(report.bad_rows)
-    for line in report.notes:
-        show.note(line)
-    done = (
-        f"{report.catalog}: ingested {counted(report.rows, 'row')} over {number_text(report.area_deg2)} deg²."
-    )
-    show.say(f"{done} {left_out_text(report.left_out)}")
+    for report in reports:
+        show.note_bad_rows(report.bad_rows)
+        for line in report.notes:
+            show.note(line)
+        show.say(str(report))

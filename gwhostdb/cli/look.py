@@ -1,4 +1,4 @@
-"""Commands that look into the store: `cone` and `info`."""
+"""Commands that look into the store: `cone`, `completeness` and `info`."""
 
 import math
 from typing import Annotated
@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import gwhostdb
-from gwhostdb.cli.options import Output, output_options, shared, store_option
+from gwhostdb.cli.options import Output, output_options, settings_options, shared, store_option
 from gwhostdb.errors import InputError
 
 Ra = Annotated[str, Argument(metavar="RA", help="Degrees, or sexagesimal hours.")]
@@ -46,6 +46,23 @@ def cone(
     show.emit(result, output, ("host_id", "name", "ra", "dec", "sep_arcsec", "z_cmb", "z_type", "mag"))
     if not result.meta["covered"]:
         show.note("No catalog is mirrored at this position, so this says nothing about what is there")
+
+
+@shared(store=store_option, output=output_options, settings=settings_options)
+def completeness(
+    ra: Ra,
+    dec: Dec,
+    *,
+    distance: Annotated[list[float], Option(metavar="MPC", help="Luminosity distance. May be repeated.")],
+    store: "gwhostdb.Store",
+    output: Output,
+    settings: "gwhostdb.Settings",
+) -> None:
+    """Show what share of possible hosts each catalog holds at a position and distance."""
+    from gwhostdb.cli import show
+
+    result = store.completeness(*position(ra, dec), distance, settings=settings)
+    show.emit(result, output, result.columns)
 
 
 @shared(store=store_option, output=output_options)

@@ -25,10 +25,17 @@ HostsOut = Annotated[Path | None, Option(metavar="FILE", help="Save every galaxy
 def rank(
     skymap: Annotated[str, Argument(metavar="MAP", help="A HEALPix FITS sky map.")],
     transients: Annotated[
-        str, Argument(metavar="LIST", help="Transients: name, ra, dec, discovered; or a TNS export.")
-    ],
+        str | None,
+        Argument(metavar="[LIST]", help="Transients: name, ra, dec, discovered. Default: the store's."),
+    ] = None,
     *,
     time: Annotated[str | None, Option(metavar="UTC", help="The merger time, if not the map's.")] = None,
+    fetch: Annotated[
+        bool, Option("--fetch", help="First mirror what the transients lack, over the network.")
+    ] = False,
+    fetch_from: Annotated[
+        str | None, Option(metavar="A,B", help="Like --fetch, from these catalogs only.")
+    ] = None,
     level: Annotated[float | None, Option(help="Credible level of the region. Default: 0.99.")] = None,
     window_days: Annotated[float | None, Option(help="Candidates are this recent. Default: 14.")] = None,
     background_days: Annotated[
@@ -42,13 +49,22 @@ def rank(
     read: "gwhostdb.ReadOptions",
 ) -> None:
     """Rank transients as counterparts of a gravitational-wave event."""
+    from gwhostdb.cli import show
     from gwhostdb.results.writers import check_output
 
     hosts_out = hosts_out and check_output(hosts_out)
     settings = with_flags(settings, level=level, window_days=window_days, background_days=background_days)
-    ranking = store.rank(
-        skymap, transients, time=time, all_hosts=bool(hosts_out), settings=settings, read=read
-    )
+    with show.progress_bar() as progress:
+        ranking = store.rank(
+            skymap,
+            transients,
+            time=time,
+            fetch=fetch_from.split(",") if fetch_from else fetch,
+            all_hosts=bool(hosts_out),
+            settings=settings,
+            read=read,
+            progress=progress,
+        )
     if hosts_out and ranking.hosts is not None:
         ranking.hosts.write(hosts_out)
     present_ranking(ranking, output, top)

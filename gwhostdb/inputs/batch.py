@@ -37,6 +37,8 @@ class FixedLayout:
     delimiter: str
     layouts: Sequence[Sequence[str]]
     null: str = ""
+    # For a fixed-width file: each column's first and last byte, from 1. More pairs make a sexagesimal angle.
+    spans: Mapping[str, Sequence[int]] = field(default_factory=dict)
 
 
 @dataclass

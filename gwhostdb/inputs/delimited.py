@@ -2,10 +2,11 @@
 
 import csv
 import io
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 
 from gwhostdb.errors import InputError
@@ -30,12 +31,17 @@ def read_delimited(file: OpenFile, reading: Reading) -> Iterator[Batch]:
             wanted = reading.select(layout.names)
             block = b"".join(block.split(b"\n", layout.skip)[layout.skip :])
             first += layout.skip
-        block = _finished(block, layout, file.label)
-        count = block.count(b"\n")
-        table = _parse_regular(block, count, layout, wanted)
-        numbers = first + np.arange(count)
-        if table is None:
-            table, numbers = _parse_by_line(block.decode().split("\n")[:-1], first, layout, wanted, reading)
+        if layout.fixed and layout.fixed.spans:
+            table = _parse_fixed_width(block, layout.fixed.spans, file.label).select(wanted)
+            count, numbers = table.num_rows, first + np.arange(table.num_rows)
+        else:
+            block = _finished(block, layout, file.label)
+            count = block.count(b"\n")
+            table, numbers = _parse_regular(block, count, layout, wanted), first + np.arange(count)
+            if table is None:
+                table, numbers = _parse_by_line(
+                    block.decode().split("\n")[:-1], first, layout, wanted, reading
+                )
         yield Batch(table, numbers, layout.units, decimal_comma=layout.delimiter == ";")
         first += count
         reading.progress(file.bytes_done() / file.size)
@@ -99,6 +105,19 @@ def _finished(block: bytes, layout: TextLayout, label: str) -> bytes:
     ):
         raise cut_off(label, f"its last line stops short: {quoted(last[-40:])}")
     return block + b"\n"
+
+
+def _parse_fixed_width(block: bytes, spans: Mapping[str, Sequence[int]], label: str) -> pa.Table:
+    *whole, last = block.decode().split("\n")
+    if last.strip() and len(last) < max(map(max, spans.values())):
+        raise cut_off(label, f"its last line stops short: {quoted(last[-40:])}")
+    lines, columns = pa.array([*whole, last] if last.strip() else whole, pa.string()), {}
+    for name, edges in spans.items():
+        parts = [
+            pc.utf8_slice_codeunits(lines, lo - 1, hi) for lo, hi in zip(edges[::2], edges[1::2], strict=True)
+        ]
+        columns[name] = pc.binary_join_element_wise(*parts, ":")
+    return pa.table(columns)
 
 
 def _parse_regular(block: bytes, count: int, layout: TextLayout, wanted: list[str]) -> pa.Table | None:

@@ -167,7 +167,8 @@ def read_json(file: OpenFile, reading: Reading) -> Iterator[Batch]:
             }
             yield from read_object(columns, reading)
             return
-        data = [data] if inner is None else inner
+        numbered = data and all(isinstance(row, dict) for row in data.values())
+        data = inner if inner is not None else list(data.values()) if numbered else [data]
     yield from read_object(data, reading)
 
 

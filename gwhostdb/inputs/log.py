@@ -1,5 +1,6 @@
 """The account of a table's reading: every row left out, and anything that had to be assumed."""
 
+import threading
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -7,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 _MAX_LISTED = 1000
+_COUNTING = threading.Lock()  # a table may be read by one thread and checked by another
 
 
 @dataclass
@@ -19,11 +21,13 @@ class ReadLog:
     bad_rows: list[str] = field(default_factory=list)
     bad_count: int = 0
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # notes that weaken a result
 
     def reject(self, number: int, reason: str, detail: str = "") -> None:
         """Leave out a row that cannot be read."""
-        self.left_out[reason] += 1
-        self.bad_count += 1
+        with _COUNTING:
+            self.left_out[reason] += 1
+            self.bad_count += 1
         if len(self.bad_rows) < _MAX_LISTED:
             self.bad_rows.append(
                 f"{self.label} {self.place} {number}: {reason}" + (f" ({detail})" if detail else "")
@@ -36,13 +40,20 @@ class ReadLog:
         listed = max(_MAX_LISTED - len(self.bad_rows), 0)
         for row in rows[:listed]:
             self.reject(int(numbers[row]), reason, detail(int(row)))
-        self.bad_count += len(rows[listed:])
+        with _COUNTING:
+            self.bad_count += len(rows[listed:])
         self.count(reason, len(rows[listed:]))
 
     def count(self, reason: str, rows: int) -> None:
         """Leave out rows that were read well but are not wanted."""
         if rows:
             self.left_out[reason] += int(rows)
+
+    def absorb(self, other: "ReadLog") -> None:
+        self.left_out.update(other.left_out)
+        self.bad_count += other.bad_count
+        self.bad_rows += other.bad_rows[: _MAX_LISTED - len(self.bad_rows)]
+        self.notes += [note for note in other.notes if note not in self.notes]
 
     def note(self, text: str) -> None:
         if text not in self.notes:

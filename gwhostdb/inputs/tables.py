@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from gwhostdb.inputs import formats
@@ -23,6 +24,15 @@ def read_batches(
     else:
         reading.log.label, reading.log.place = label or "the table", "row"
         yield from formats.read_object(source, reading)
+
+
+def read_ahead(batches: Iterator[Batch]) -> Iterator[Batch]:
+    """The same batches, each read by another thread while the caller works on the one before."""
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, batches, None)
+        while (batch := coming.result()) is not None:
+            coming = pool.submit(next, batches, None)
+            yield batch
 
 
 def leading_text(file: OpenFile) -> str:

@@ -147,6 +147,8 @@ def _ecsv_units(preamble: Sequence[str], label: str) -> dict[str, str]:
 def _without_header(rows: list[str], skip: int, reading: Reading) -> TextLayout:
     """No line names the columns we need: a published layout, an obvious order, or an error."""
     label, fixed = reading.log.label, reading.layout
+    if fixed and fixed.spans:
+        return TextLayout("", list(fixed.spans), skip, fixed=fixed)
     if fixed:
         counts = [len(_cells(row, fixed.delimiter)) for row in rows]
         usual = max(counts, key=counts.count)

@@ -8,9 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gwhostdb.errors import InputError
+from gwhostdb.sky import healpix
 from gwhostdb.sky.region import Region
 from gwhostdb.sky.sphere import check_position
 
+_EDGE_ORDER = 7
 _FAIR_CONE_ARCSEC = 3600 * 5  # a cone this wide no longer favours the galaxy at its centre
 
 
@@ -32,3 +34,11 @@ def cone_extent(cone: Sequence[float]) -> Extent:
     return Extent(
         Region.from_cones(ra, dec, np.maximum(radius, 1), detail=4), bool(radius[0] < _FAIR_CONE_ARCSEC)
     )
+
+
+def north_of(dec_min: float) -> Region:
+    """The cells whose centres lie north of a survey's edge."""
+    if dec_min <= -90:
+        return Region.all_sky()
+    cells = np.arange(12 * 4**_EDGE_ORDER)
+    return Region.from_cells(_EDGE_ORDER, cells[healpix.cell_to_radec(_EDGE_ORDER, cells)[1] >= dec_min])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import duckdb
@@ -16,10 +17,12 @@ from gwhostdb.inputs import angles, values
 from gwhostdb.inputs.batch import Batch, Reading
 from gwhostdb.inputs.log import ReadLog
 from gwhostdb.inputs.options import ReadOptions
-from gwhostdb.inputs.tables import read_batches
+from gwhostdb.inputs.tables import read_ahead, read_batches
+from gwhostdb.mirror.companions import side_by_side
 from gwhostdb.mirror.recipe import Recipe
 from gwhostdb.resources import sql_text
 from gwhostdb.sky import healpix, photometry
+from gwhostdb.sky.region import Region
 from gwhostdb.store import layout
 
 _PLACEHOLDERS = (-9.0, -9.9, -9.99, -99.0, -99.9, -99.99, -999.0, -999.9, -9999.0, -99999.0)
@@ -35,6 +38,10 @@ class Mapper:
     options: ReadOptions = field(default_factory=ReadOptions)
     band: str = "B"
     size_kind: str = "D25"
+    region: Region | None = None
+    mag_limit: float | None = None
+    quiet_outside: bool = False  # rows beyond `region` were never asked for, so they are not "left out"
+    rows_read: int = field(default=0, init=False)
 
     def __post_init__(self) -> None:
         if self.band.replace("Ks", "K") not in photometry.B_MINUS:
@@ -47,24 +54,33 @@ class Mapper:
             )
 
     def sources(
-        self, source: Any, label: str = "", progress: Callable[[float], None] = lambda fraction: None
+        self,
+        source: Any,
+        label: str = "",
+        progress: Callable[[float], None] = lambda fraction: None,
+        companion: Path | None = None,
     ) -> Iterator[pa.Table]:
         """Read a file, or a table in memory, a batch at a time."""
-        reading = self.reading(progress)
-        yield from self.map_batches(read_batches(source, reading, label=label), reading)
-
-    def reading(self, progress: Callable[[float], None] = lambda fraction: None) -> Reading:
         spec, file = self.recipe.columns.spec.with_overrides(self.options.columns), self.recipe.file
-        return Reading(spec, self.options, self.log, False, file.layout if file else None, progress)
-
-    def map_batches(self, batches: Iterator[Batch], reading: Reading) -> Iterator[pa.Table]:
+        reading = Reading(spec, self.options, self.log, False, file.layout if file else None, progress)
+        batches = read_ahead(read_batches(source, reading, label=label))
+        if companion and self.recipe.companion:
+            batches = side_by_side(batches, reading, companion, self.recipe.companion)
         with layout.connect(python_enable_replacements=False) as db:
             db.execute(sql_text("macros"))
             for index, batch in enumerate(batches):
                 raw = self._typed(batch, reading)
-                if index == 0 and self.recipe.named_by_user:
-                    self._check_users_table(batch, reading, raw)
-                yield self._cleaned(db, self._mapped(db, raw), batch)
+                if index == 0:
+                    units = {ours: batch.units.get(theirs, "") for ours, theirs in reading.found.items()}
+                    db.execute("SET VARIABLE units = map(?, ?)", [list(units), list(units.values())])
+                    if self.recipe.named_by_user:
+                        self._check_users_table(batch, reading, raw)
+                rows = self._cleaned(db, self._mapped(db, raw), batch)
+                if self.mag_limit is not None:
+                    faint = values.floats(rows["mag"]) > self.mag_limit
+                    self.log.count("fainter than the limit", int(faint.sum()))
+                    rows = rows.filter(~faint)
+                yield rows
 
     def _check_users_table(self, batch: Batch, reading: Reading, raw: pa.Table) -> None:
         if angles.ra_could_be_hours(batch, reading):
@@ -76,7 +92,13 @@ class Mapper:
     def _typed(self, batch: Batch, reading: Reading) -> pa.Table:
         """The recipe's columns, with null for those that the table lacks, in the rows that can be read."""
         ra, dec, good = angles.read_positions(batch, reading, self.recipe.columns.ra_unit)
-        columns: dict[str, Any] = {"row": np.arange(len(ra)), "ra": ra, "dec": dec}
+        hpx = healpix.radec_to_hpx(np.where(good, ra, 0), np.where(good, dec, 0))
+        if self.region is not None:
+            inside = self.region.contains(hpx)
+            self.log.count("outside the region", 0 if self.quiet_outside else int((good & ~inside).sum()))
+            good &= inside
+        self.rows_read += len(ra)
+        columns: dict[str, Any] = {"row": np.arange(len(ra)), "ra": ra, "dec": dec, "hpx": hpx}
         for ours in self.recipe.columns.texts:
             theirs = reading.found.get(ours)
             columns[ours] = values.as_text(batch.table[theirs]) if theirs else pa.nulls(len(ra), pa.string())
@@ -98,7 +120,7 @@ class Mapper:
 
     def _mapped(self, db: duckdb.DuckDBPyConnection, raw: pa.Table) -> pa.Table:
         """The result of map.sql, with every column that clean.sql reads."""
-        where = self.recipe.folder / "map.sql"
+        where = self.recipe.folder / self.recipe.map
         wanted = {
             column.name: pa.float64()
             if pa.types.is_floating(column.type) or column.name == "pgc"
@@ -108,7 +130,7 @@ class Mapper:
         } | {"skip": pa.string(), "row": pa.int64()}
         try:
             db.register("raw", raw)
-            result = db.sql(self.recipe.text("map.sql")).to_arrow_table()
+            result = db.sql(self.recipe.text(self.recipe.map)).to_arrow_table()
             if (
                 "row" not in result.column_names
                 or pc.count_distinct(result["row"]).as_py() != result.num_rows
@@ -128,7 +150,7 @@ class Mapper:
             raise InputError(f"{where} failed: {first_line(error)}; see docs/recipes.md") from error
         self.log.count("cut by the recipe", raw.num_rows - result.num_rows)
         place = np.searchsorted(raw["row"].to_numpy(), columns["row"].to_numpy())
-        return pa.table(columns | {"ra": raw["ra"].take(place), "dec": raw["dec"].take(place)})
+        return pa.table(columns | {name: raw[name].take(place) for name in ("ra", "dec", "hpx")})
 
     def _cleaned(self, db: duckdb.DuckDBPyConnection, mapped: pa.Table, batch: Batch) -> pa.Table:
         db.register("mapped", mapped)
@@ -149,7 +171,6 @@ class Mapper:
 
         count, schema = rows.num_rows, layout.table_schema("sources")
         added = {
-            "hpx": pa.array(healpix.radec_to_hpx(rows["ra"].to_numpy(), rows["dec"].to_numpy())),
             "catalog": pa.repeat(self.name, count),
             "host_id": pa.nulls(count, pa.string()),
             "link": pa.nulls(count, pa.string()),

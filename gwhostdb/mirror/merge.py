@@ -54,9 +54,14 @@ def _distance(z_cmb: np.ndarray, dist_mpc: np.ndarray, independent: np.ndarray) 
     return np.where(uses_measured_distance(z_cmb, dist_mpc, independent, Settings()), dist_mpc, from_redshift)
 
 
-def _size_from_distance(distance_mpc: np.ndarray) -> np.ndarray:
-    distance = np.where(distance_mpc >= _NEAREST_SIZED_MPC, distance_mpc, np.nan)
-    return photometry.size_without_magnitude(distance / (1 + flat_cosmology().redshift(distance)) ** 2)
+def _or_estimate(size: np.ndarray, from_magnitude: np.ndarray, distance_mpc: np.ndarray) -> np.ndarray:
+    size = np.where(np.isnan(size), from_magnitude, size)
+    lacking = np.isnan(size)
+    distance = np.where(distance_mpc[lacking] >= _NEAREST_SIZED_MPC, distance_mpc[lacking], np.nan)
+    size[lacking] = photometry.size_without_magnitude(
+        distance / (1 + flat_cosmology().redshift(distance)) ** 2
+    )
+    return size
 
 
 def _at(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
@@ -114,8 +119,7 @@ class _Sources:
     def for_matching(self) -> matching.Rows:
         makes_host = self.of_catalog("role", "galaxies")
         radius = np.sqrt(self.a * np.where(np.isnan(self.b), self.a, self.b))
-        for estimate in (self.size_from_mag, _size_from_distance(self.distance)):
-            radius = np.where(np.isnan(radius), estimate, radius)
+        radius = _or_estimate(radius, self.size_from_mag, self.distance)
         z_spec = np.where(self.spectroscopic, self.z_cmb, np.nan)
         seniority = self.rank + len(radius) * ~makes_host
         return matching.Rows(
@@ -137,10 +141,10 @@ class _Groups:
         number[self.lead] = np.arange(len(self.lead))
         self.of_row = number[leader]
 
-        spectroscopic_first = np.where(
-            rows.spectroscopic, ~rows.of_catalog("redshift_first"), 3 - present(table["z_type"])
-        )
-        self.redshift = self.first(present(table["z"]), spectroscopic_first)
+        # A spectrum goes first, and NED's first among those. Any other redshift from a look-up only fills a gap.
+        goes_first = rows.of_catalog("redshift_first")
+        otherwise = 3 - present(table["z_type"]) + 2 * (goes_first & ~to_match.makes_host)
+        self.redshift = self.first(present(table["z"]), np.where(rows.spectroscopic, ~goes_first, otherwise))
         self.distance = self.first(present(table["dist_mpc"]), ~rows.independent)
         self.shape = self.first(present(table["a_arcsec"]))
         self.magnitude = self.first(present(table["mag"]), ~equals(table["band"], "B"))
@@ -251,9 +255,8 @@ def _hosts(groups: _Groups, chosen: np.ndarray, host_id: pa.ChunkedArray) -> pa.
 
     z_cmb = groups.z_cmb[chosen]
     distance = _distance(z_cmb, floats(columns["dist_mpc"]), equals(columns["dist_type"], "measured"))
-    a = floats(columns["a_arcsec"])
-    for estimate in (_at(rows.size_from_mag, groups.magnitude)[chosen], _size_from_distance(distance)):
-        a = np.where(np.isnan(a), estimate, a).astype(np.float32)
+    a = _or_estimate(floats(columns["a_arcsec"]), _at(rows.size_from_mag, groups.magnitude)[chosen], distance)
+    a = a.astype(np.float32)  # as stored, so that its class is that of the stored value
     columns |= {
         "z_cmb": z_cmb,
         "d_l_mpc": distance,

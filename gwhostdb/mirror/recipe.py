@@ -40,19 +40,63 @@ class Columns:
 
 @dataclass(frozen=True)
 class File:
-    """The layout of a published text file that has no header."""
+    """The layout of a published text file that has no header: delimited `fields`, or fixed-width `bytes`."""
 
-    delimiter: str
-    fields: list[str]
+    delimiter: str = ""
+    fields: list[str | int] = field(default_factory=list)
     null: str = ""
     older_files_lack: list[str] = field(default_factory=list)
+    bytes: dict[str, list[int]] = field(default_factory=dict)
 
     @property
     def layout(self) -> FixedLayout:
-        older = [name for name in self.fields if name not in self.older_files_lack]
-        return FixedLayout(
-            self.delimiter, [self.fields, older] if self.older_files_lack else [self.fields], self.null
-        )
+        names: list[str] = []
+        for entry in self.fields:
+            names += (
+                [entry] if isinstance(entry, str) else [f"field {len(names) + 1 + i}" for i in range(entry)]
+            )
+        older = [name for name in names if name not in self.older_files_lack]
+        layouts = [names, older] if self.older_files_lack else [names]
+        return FixedLayout(self.delimiter, layouts, self.null, self.bytes)
+
+
+@dataclass(frozen=True)
+class Companion:
+    """A second file whose name has `suffix` added, and whose `keys` match the first's row by row."""
+
+    suffix: str
+    keys: list[str]
+
+
+@dataclass(frozen=True)
+class Download:
+    url: str
+    size: str = "a file"
+    strips: bool = False  # `url` is a list of checksums and of files named for their declinations
+    interval_s: float = 0.0
+
+
+@dataclass(frozen=True)
+class Service:
+    """Where slices come from. Text in braces is filled in, and the last five are regular expressions."""
+
+    protocol: Literal["get", "vizier", "pages", "tap", "form"]
+    url: str
+    params: dict[str, str] = field(default_factory=dict)
+    query: str = ""
+    values: dict[str, str] = field(default_factory=dict)
+    cone: str = ""
+    mag_cut: str = ""
+    cones_per_query: int = 1
+    max_rows: int = 50_000
+    max_radius_deg: float = 1.0
+    interval_s: float = 0.5
+    dec_min: float = -90.0
+    error: str = ""
+    truncated: str = ""
+    empty: str = ""
+    link: str = ""
+    counts: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -89,6 +133,16 @@ class Recipe:
     named_by_user: bool = False
     density_deg2: float | None = None
     around_arcsec: float = float("inf")
+    max_area_deg2: float = float("inf")
+    dec_min: float = -90.0
+    map: str = "map.sql"
+    release_pattern: str = ""
+    shapes_from: list[str] = field(default_factory=list)
+    follows: str = ""
+    looks_up_hosts: bool = False
+    companion: Companion | None = None
+    download: Download | None = None
+    services: list[Service] = field(default_factory=list)
     columns: Columns = field(default_factory=Columns)
     file: File | None = None
     photoz: PhotoZ = field(default_factory=PhotoZ)
@@ -97,6 +151,12 @@ class Recipe:
     @property
     def name(self) -> str:
         return self.folder.name
+
+    def release_in(self, file_name: str) -> str:
+        """The release that a file's name gives, if any."""
+        return (
+            found[1] if self.release_pattern and (found := re.search(self.release_pattern, file_name)) else ""
+        )
 
     def text(self, file: str) -> str:
         """A file in the recipe's folder."""
@@ -132,7 +192,10 @@ def load_recipe(catalog: str | os.PathLike[str]) -> Recipe:
             raise ValueError("curve_mpc and curve_share differ in length")
         if unknown := set(recipe.columns.required) - set(recipe.columns.spec.spellings):
             raise ValueError(f"the required column {min(unknown)} is not declared")
-    except (OSError, ValueError) as error:
+        for service in recipe.services:
+            for pattern in (service.error, service.truncated, service.empty, service.link, *service.counts):
+                re.compile(pattern)
+    except (OSError, ValueError, re.error) as error:
         raise InputError(f"{folder / 'recipe.toml'}: {first_line(error)}; see docs/recipes.md") from error
     return recipe
 
@@ -148,7 +211,7 @@ def _build(kind: Any, value: Any, key: str) -> Any:
     """`value` from TOML as the annotated type `kind`. Raises ValueError, naming the key."""
     origin, inner = typing.get_origin(kind), typing.get_args(kind)
     if origin in (types.UnionType, typing.Union):
-        return _build(inner[0], value, key)
+        return _build(next((one for one in inner if type(value) is one), inner[0]), value, key)
     if is_dataclass(kind) and isinstance(value, dict):
         hints, prefix = typing.get_type_hints(kind), f"{key}." if key else ""
         needed = {

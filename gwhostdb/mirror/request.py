@@ -1,7 +1,8 @@
-"""What the user asked to ingest, checked and turned into a job."""
+"""What the user asked to ingest, checked and turned into jobs."""
 
 from __future__ import annotations
 
+import dataclasses
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,84 +14,180 @@ import numpy as np
 from gwhostdb.errors import InputError
 from gwhostdb.inputs.log import ReadLog
 from gwhostdb.inputs.options import ReadOptions
-from gwhostdb.inputs.skymaps import read_skymap
-from gwhostdb.inputs.transients import read_transients
+from gwhostdb.inputs.transients import TransientList, read_transients
 from gwhostdb.mirror.extent import Extent, around_extent, cone_extent
-from gwhostdb.mirror.ingest import IngestReport, Job, ingest_files
+from gwhostdb.mirror.from_files import stage_files
+from gwhostdb.mirror.job import Job, commit
 from gwhostdb.mirror.mapping import Mapper
 from gwhostdb.mirror.recipe import Recipe, builtin_recipes, check_name, load_recipe
+from gwhostdb.mirror.staging import Stage
 from gwhostdb.mirror.update import Progress
-from gwhostdb.model.sightlines import SightLines
+from gwhostdb.model.offsets import search_margin
+from gwhostdb.pipeline.scene import Context, sight_lines
+from gwhostdb.pipeline.scoring import score
+from gwhostdb.results.report import IngestReport
 from gwhostdb.settings import Settings
 from gwhostdb.sky.region import Region
+from gwhostdb.sky.skymap import SkyMap
+from gwhostdb.store.scratch import scratch_folder
+from gwhostdb.store.snapshot import Snapshot
+
+_LIKELY_HOST = 0.05
+_LOOK_UP_ARCSEC = 5.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Request:
     """The arguments of `Store.ingest`."""
 
     store: Path
     catalog: str | os.PathLike[str]
-    files: Sequence[Any]
-    name: str | None
-    skymap: Any
-    level: float
-    around: Any
-    cone: Sequence[float] | None
-    all_sky: bool
-    mag_limit: float | None
-    priority: int | None
-    band: str
-    size_kind: str
-    read: ReadOptions | None
+    files: Sequence[Any] = ()
+    name: str | None = None
+    skymap: SkyMap | None = None
+    level: float = 0.99
+    around: Any = None
+    cone: Sequence[float] | None = None
+    all_sky: bool = False
+    mag_limit: float | None = None
+    priority: int | None = None
+    band: str = "B"
+    size_kind: str = "D25"
+    read: ReadOptions | None = None
+    refresh: bool = False
+    dry_run: bool = False
 
 
 def run(request: Request, progress: Progress) -> list[IngestReport]:
-    recipe, log = load_recipe(request.catalog), ReadLog()
-    mapper = Mapper(
-        recipe, _name(request, recipe), log, request.read or ReadOptions(), request.band, request.size_kind
-    )
-    if request.mag_limit is not None and not 0 < request.mag_limit < 45:
-        raise InputError(f"--mag-limit is {request.mag_limit}; give an apparent magnitude")
-    if request.priority is not None and not abs(request.priority) < 10**6:
-        raise InputError(
-            f"--priority is {request.priority}; give a small whole number (GLADE+ has 10, tables 30)"
+    recipe = load_recipe(request.catalog)
+    _check(request, recipe)
+    snapshot = Snapshot(request.store, may_be_new=True)  # refuses a store that is too new, before any work
+    if request.around is not None:
+        # Options for reading are the list's, unless there are files that they could be meant for.
+        request = dataclasses.replace(
+            request, around=read_transients(request.around, None if request.files else request.read)
         )
+    job = _job(request, recipe, snapshot, progress)
+
     if not request.files:
-        raise InputError(f"{recipe.name} needs a file; give its path after the catalog's name")
-    job = Job(
-        request.store, mapper, _extent(request, recipe, log), request.mag_limit, request.priority, progress
+        from gwhostdb.mirror import remote
+
+        extras = dataclasses.replace(request, name=None, priority=None)
+        jobs = [job, *(_job(extras, load_recipe(name), snapshot, progress) for name in recipe.shapes_from)]
+        return (
+            remote.estimate(snapshot, jobs, request.refresh)
+            if request.dry_run
+            else remote.mirror(snapshot, jobs, request.refresh)
+        )
+    if recipe.role == "transients":
+        from gwhostdb.mirror import tns
+
+        return [tns.ingest_files(request.store, job, request.files)]
+    if recipe.shapes_from and not set(recipe.shapes_from) & set(snapshot.manifest.catalogs):
+        job.log.note(
+            f"{job.name} has no sizes, so they are estimated; `gwhostdb ingest {recipe.name}` with no file fetches them"
+        )
+    with scratch_folder(request.store) as folder:
+        return commit(request.store, [stage_files(job, request.files, Stage(folder))])
+
+
+def _check(request: Request, recipe: Recipe) -> None:
+    regions = sum(
+        [request.skymap is not None, request.around is not None, request.cone is not None, request.all_sky]
     )
-    return [ingest_files(job, request.files)]
+    for wrong, message in (
+        (regions > 1, "give only one of --skymap, --around, --cone and --all-sky"),
+        (
+            recipe.role == "transients" and (regions or request.name),
+            f"{recipe.name} is mirrored whole, under that name; give no region or --name",
+        ),
+        (
+            not request.files and not recipe.services and not recipe.download,
+            f"{recipe.name} needs a file; give its path after the catalog's name",
+        ),
+        (
+            request.files and request.dry_run,
+            "--dry-run estimates what would be fetched; leave it out when giving files",
+        ),
+        (
+            recipe.named_by_user and request.name is None,
+            "a table needs a name in the store; give one with --name",
+        ),
+        (
+            (request.name or "").lower() in set(builtin_recipes()) - {recipe.name},
+            f"{request.name} is the name of a built-in catalog; choose another --name",
+        ),
+        (
+            request.mag_limit is not None and not 0 < request.mag_limit < 45,
+            f"--mag-limit is {request.mag_limit}; give an apparent magnitude",
+        ),
+        (
+            abs(request.priority or 0) > 10**6,
+            f"--priority is {request.priority}; give a small number (GLADE+ has 10, tables 30)",
+        ),
+    ):
+        if wrong:
+            raise InputError(message)
 
 
-def _name(request: Request, recipe: Recipe) -> str:
-    if recipe.named_by_user:
-        if request.name is None:
-            raise InputError("a table needs a name in the store; give one with --name")
-        if request.name.lower() in builtin_recipes():
-            raise InputError(f"{request.name} is the name of a built-in catalog; choose another --name")
-    return check_name(recipe.name if request.name is None else request.name)
+def _job(request: Request, recipe: Recipe, snapshot: Snapshot, progress: Progress) -> Job:
+    log, extent = ReadLog(), _extent(request, recipe, snapshot)
+    for line in request.around.log.bad_rows[:10] if request.around is not None else ():
+        log.note(f"Nothing is mirrored around {line}")
+    mapper = Mapper(
+        recipe,
+        check_name(recipe.name if request.name is None else request.name),
+        log,
+        request.read if request.read and request.files else ReadOptions(),
+        request.band,
+        request.size_kind,
+        extent.region if extent else None,
+        request.mag_limit if recipe.role == "galaxies" else None,
+    )
+    return Job(mapper, extent, request.priority, progress)
 
 
-def _extent(request: Request, recipe: Recipe, log: ReadLog) -> Extent | None:
-    given = [
-        request.skymap is not None,
-        request.around is not None,
-        request.cone is not None,
-        request.all_sky,
-    ]
-    if sum(given) > 1:
-        raise InputError("give only one of --skymap, --around, --cone and --all-sky")
+def _extent(request: Request, recipe: Recipe, snapshot: Snapshot) -> Extent | None:
     settings = Settings(level=request.level)
     if request.skymap is not None:
-        return Extent(read_skymap(request.skymap).region(settings.level), targeted=False)
+        return Extent(request.skymap.region(settings.level), targeted=False)
     if request.around is not None:
-        transients = read_transients(request.around)
-        for line in transients.log.bad_rows[:10]:
-            log.note(f"Not mirrored around {line}")
-        cone = SightLines.without_map(len(transients), settings).cone_radius_arcsec(settings)
-        return around_extent(transients["ra"], transients["dec"], np.minimum(cone, recipe.around_arcsec))
+        return extent_around(
+            Context.of(snapshot, None, settings), recipe, request.around, by_hosts=not request.files
+        )
     if request.cone is not None:
         return cone_extent(request.cone)
-    return Extent(Region.all_sky(), targeted=False) if request.all_sky else None
+    if request.all_sky:
+        return Extent(Region.all_sky(), targeted=False)
+    if recipe.follows:
+        if not (region := snapshot.manifest.covered(recipe.follows)):
+            raise InputError(
+                f"{recipe.name} adds to the rows of {recipe.follows}; ingest that first, or give a region"
+            )
+        return Extent(region, targeted=True)
+    return None
+
+
+def extent_around(
+    context: Context, recipe: Recipe, transients: TransientList, by_hosts: bool = True
+) -> Extent:
+    """As much of each transient's cone as this catalog's galaxies can matter in; or for NED, its likely hosts."""
+    if recipe.looks_up_hosts and by_hosts:
+        if not context.snapshot.manifest.partitions:
+            raise InputError(
+                f"{recipe.name} looks up the hosts that other catalogs give; ingest one of those first"
+            )
+        tried = score(context, transients, all_hosts=True).hosts
+        assert tried is not None
+        lacking = (tried["p_host"].to_numpy() >= _LIKELY_HOST) & ~np.isin(
+            tried["host_z_type"].to_numpy(), ["spec", "distance"]
+        )
+        ra, dec = tried["host_ra"].to_numpy()[lacking], tried["host_dec"].to_numpy()[lacking]
+        return around_extent(ra, dec, np.full(len(ra), _LOOK_UP_ARCSEC))
+
+    ra, dec, settings = transients["ra"], transients["dec"], context.settings
+    radius = np.minimum(sight_lines(context, ra, dec)[1].cone_radius_arcsec(settings), recipe.around_arcsec)
+    error = np.nan_to_num(transients["pos_err_arcsec"])
+    return around_extent(
+        ra, dec, radius + search_margin(np.where(error <= settings.max_pos_err_arcsec, error, 0), settings)
+    )

@@ -2,39 +2,43 @@
 
 from __future__ import annotations
 
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
+import pyarrow.dataset
 
 from gwhostdb.resources import sql_text
 from gwhostdb.sky import healpix
-from gwhostdb.sky.region import Region
+from gwhostdb.sky.region import Region, expand_ranges
 from gwhostdb.store import layout
 
 COUNT_ORDER = 10  # rows are counted in cells of this order, which is also the finest that a partition gets
 
 _FILE_ROWS = 1_000_000
-_GROUP_ROWS = 8192
 _FOOTPRINT_ROWS_PER_CELL = 100
 
 
 @dataclass
 class Stage:
-    """Rows of `sources`, in Parquet files under `folder`."""
+    """Rows of `sources`, in Arrow files under `folder`.
+
+    They are not compressed: a partition and its margin are a hundred short runs of each file, and those can
+    then be copied straight out of it.
+    """
 
     folder: Path
     rows: int = 0
     _waiting: list[pa.Table] = field(default_factory=list)
-    _files: list[tuple[Path, np.ndarray, np.ndarray]] = field(
-        default_factory=list
-    )  # with each row group's span
-    _counts: np.ndarray = field(default_factory=lambda: np.zeros(12 * 4**COUNT_ORDER, np.int32))
+    _files: list[Path] = field(default_factory=list)
+    _cells: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
+    _counts: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
     _repeats: np.ndarray = field(default_factory=lambda: np.zeros((2, 0), np.int64))
     _keep_repeats: bool = False
+    _writing: Future[None] | None = None
 
     def add(self, sources: pa.Table) -> None:
         self._waiting.append(sources.append_column("seq", pa.array(self.rows + np.arange(sources.num_rows))))
@@ -43,25 +47,39 @@ class Stage:
             self._flush()
 
     def _flush(self) -> None:
-        waiting, self._waiting = self._waiting, []
+        """Hand the waiting rows to another thread to write, once it has written the last lot."""
+        if self._writing:
+            self._writing.result()
+        pool = ThreadPoolExecutor(1)
+        self._writing, self._waiting = pool.submit(self._write, self._waiting), []
+        pool.shutdown(wait=False)
+
+    def _write(self, waiting: list[pa.Table]) -> None:
         if not sum(table.num_rows for table in waiting):
             return
         table = pa.concat_tables(waiting)
-        table = table.take(np.argsort(table["hpx"].to_numpy()))
-        hpx, path = table["hpx"].to_numpy(), self.folder / f"{len(self._files)}.parquet"
-        pq.write_table(table, path, row_group_size=_GROUP_ROWS, use_dictionary=False, write_statistics=False)
-        starts = np.arange(0, len(hpx), _GROUP_ROWS)
-        self._files.append((path, hpx[starts], hpx[np.minimum(starts + _GROUP_ROWS, len(hpx)) - 1] + 1))
-        cells, counts = np.unique(hpx >> healpix.shift(COUNT_ORDER), return_counts=True)
-        self._counts[cells] += counts.astype(np.int32)
+        table = table.select([name for name in table.column_names if table[name].null_count < table.num_rows])
+        table = table.combine_chunks().take(np.argsort(table["hpx"].to_numpy()))
+        self._files.append(self.folder / f"{len(self._files)}.arrow")
+        with pa.ipc.new_file(str(self._files[-1]), table.schema) as file:
+            file.write_table(table)
+        cells = np.append(self._cells, table["hpx"].to_numpy() >> healpix.shift(COUNT_ORDER))
+        order = np.argsort(cells, kind="stable")
+        starts = np.flatnonzero(np.diff(cells[order], prepend=-1))
+        counts = np.append(self._counts, np.ones(table.num_rows, np.int64))[order]
+        self._cells, self._counts = cells[order][starts], np.add.reduceat(counts, starts)
 
     def finish(self, keep_repeats: bool) -> int:
         """Count the rows that repeat an id. `read` numbers them (id#2) if they are kept, and drops them if not."""
-        self._flush()
+        if self._writing:
+            self._writing.result()
+        self._write(self._waiting)
+        self._writing, self._waiting = None, []
         if self._files:
             with layout.connect(memory_limit="1GB", temp_directory=str(self.folder / "spill")) as db:
-                files = {"files": [str(path) for path, _, _ in self._files]}
-                repeats = db.sql(sql_text("mirror/repeated_ids"), params=files).fetchnumpy()
+                ids = layout.table_schema("sources").field("source_id"), pa.field("seq", pa.int64())
+                db.register("staged", pyarrow.dataset.dataset(self._files, pa.schema(ids), format="arrow"))
+                repeats = db.sql(sql_text("mirror/repeated_ids")).fetchnumpy()
             self._repeats, self._keep_repeats = (
                 np.array([repeats["seq"], repeats["occurrence"]]),
                 keep_repeats,
@@ -74,8 +92,7 @@ class Stage:
 
     def counts(self) -> tuple[np.ndarray, np.ndarray]:
         """The cells of `COUNT_ORDER` that hold rows, and how many."""
-        cells = np.flatnonzero(self._counts)
-        return cells, self._counts[cells].astype(np.int64)
+        return self._cells, self._counts
 
     def footprint_order(self) -> int:
         """The finest order at which the cells that hold a row average a hundred."""
@@ -87,17 +104,22 @@ class Stage:
         return 0
 
     def footprint(self, order: int) -> Region:
-        return Region.from_cells(COUNT_ORDER, self.counts()[0]).coarsened(order)
+        cells = self._cells >> (2 * (COUNT_ORDER - order))
+        return Region.from_cells(order, cells[np.diff(cells, prepend=-1) != 0])
 
     def read(self, region: Region) -> pa.Table:
         """The rows inside a region."""
         tables = [layout.table_schema("sources").append(pa.field("seq", pa.int64())).empty_table()]
-        for path, lo, hi in self._files:
-            if (groups := np.flatnonzero(region.overlaps(lo, hi))).size:
-                with pq.ParquetFile(path) as file:
-                    table = file.read_row_groups(groups.tolist(), use_threads=False)
-                tables.append(table.filter(region.contains(table["hpx"].to_numpy())))
-        table = pa.concat_tables(tables)
+        for path in self._files:
+            with pa.memory_map(str(path)) as file:
+                table = pa.ipc.open_file(file).read_all()
+                hpx = table["hpx"].to_numpy()
+                tables.append(
+                    table.take(
+                        expand_ranges(np.searchsorted(hpx, region.lo), np.searchsorted(hpx, region.hi))[1]
+                    )
+                )
+        table = pa.concat_tables(tables, promote_options="default")
         if self._repeats.size:
             seq = table["seq"].to_numpy()
             place = np.minimum(np.searchsorted(self._repeats[0], seq), self._repeats.shape[1] - 1)

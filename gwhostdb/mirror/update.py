@@ -1,4 +1,4 @@
-"""Applies one catalog's change to the store: rebuilds the partitions it touches, then commits."""
+"""Applies changes to the store's catalogs: rebuilds the partitions they touch, then commits."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gwhostdb.inputs.values import equals
 from gwhostdb.mirror import tallies
 from gwhostdb.mirror.matching import MARGIN_ORDER
 from gwhostdb.mirror.merge import merge
@@ -51,48 +52,57 @@ class Change:
     replace: bool  # otherwise rows add to those held, by source id
 
 
-class _Built(NamedTuple):
+class Built(NamedTuple):
     file: StoreFile
     giants: pa.Table
     tallies: pa.Table
 
 
-def apply_change(writer: Writer, change: Change, progress: Progress) -> int:
-    """Commit the change. Gives the number of partitions written."""
-    old = writer.manifest
-    catalogs = {name: row for name, row in old.catalogs.items() if name != change.name}
-    catalogs |= {change.name: change.catalog} if change.catalog else {}
-    new = dataclasses.replace(
-        old, catalogs=dict(sorted(catalogs.items())), coverage=_new_coverage(old, change)
-    )
+def apply_changes(writer: Writer, changes: list[Change], progress: Progress) -> int:
+    """Commit changes to different catalogs. Gives the number of partitions written."""
+    old = new = writer.manifest
+    for change in changes:
+        catalogs = {name: row for name, row in new.catalogs.items() if name != change.name}
+        catalogs |= {change.name: change.catalog} if change.catalog else {}
+        new = dataclasses.replace(
+            new, catalogs=dict(sorted(catalogs.items())), coverage=_new_coverage(new, change)
+        )
     fair = tallies.fair_regions(new)
 
-    touched = _touched(old, change, fair)
-    cells = list(_plan(writer.snapshot, change, touched))
-    built: list[_Built] = []
+    touched = Region.union(_touched(old, change, fair) for change in changes)
+    cells = list(_plan(writer.snapshot, changes, touched))
+    built: list[Built] = []
     progress("Merging", 0)
     pool = ThreadPoolExecutor(_THREADS)
     try:
-        jobs = pool.map(lambda cell: _build(writer.snapshot, change, new.catalogs, fair, *cell), cells)
+        jobs = pool.map(lambda cell: _build(writer.snapshot, changes, new.catalogs, fair, *cell), cells)
         for done, result in enumerate(jobs, start=1):
             built += [result] if result else []
             progress("Merging", done / len(cells))
     finally:
         pool.shutdown(cancel_futures=True)
 
-    gone = old.partitions_in(touched)
+    publish(writer, new, old.partitions_in(touched), built)
+    return len(built)
+
+
+def publish(writer: Writer, new: Manifest, gone: list[StoreFile], built: list[Built]) -> None:
+    """Commit `new` with some files swapped for others, and all that is summed over files brought up to date."""
     giants, sums = writer.stored_table("giants"), writer.stored_table("tallies")
-    in_gone = Region.from_ranges([file.lo for file in gone], [file.hi for file in gone]).contains(
+    in_gone = Region.union(file.region for file in gone if file.content == "partition").contains(
         giants["hpx"].to_numpy()
     )
     giants = pa.concat_tables([giants.filter(~in_gone), *(part.giants for part in built)])
     sums = sums.filter(~pc.field("file").isin(pa.array([file.file for file in gone], pa.string())))
     sums = pa.concat_tables([sums, *(part.tallies for part in built)])
 
-    kept = tuple(file for file in old.files if file not in set(gone)) + tuple(part.file for part in built)
-    new = dataclasses.replace(new, files=kept, completeness_curves=tallies.measured_curves(sums, fair))
+    kept = tuple(sorted(set(new.files) - set(gone), key=lambda file: file.file)) + tuple(
+        part.file for part in built
+    )
+    new = dataclasses.replace(
+        new, files=kept, completeness_curves=tallies.measured_curves(sums, tallies.fair_regions(new))
+    )
     writer.commit(_with_totals(new, tallies.row_counts(sums)), giants=giants, tallies=sums)
-    return len(built)
 
 
 def _new_coverage(old: Manifest, change: Change) -> pa.Table:
@@ -134,11 +144,12 @@ def _touched(old: Manifest, change: Change, fair: dict[str, Region]) -> Region:
     return changed.grown(MARGIN_ORDER) | newly_fair
 
 
-def _plan(snapshot: Snapshot, change: Change, touched: Region) -> Iterator[tuple[int, int]]:
+def _plan(snapshot: Snapshot, changes: list[Change], touched: Region) -> Iterator[tuple[int, int]]:
     """The cells to write: those touched, each split in four until it is small enough."""
     held = {(file.cell_order, file.cell): file for file in snapshot.manifest.partitions}
     split = {(order - up, cell >> (2 * up)) for order, cell in held for up in range(1, order + 1)}
-    staged = change.stage.counts()
+    staged = [change.stage.counts() for change in changes]
+    replaced = [change.name for change in changes if change.replace]
 
     def rows_in(counts: tuple[np.ndarray, np.ndarray], order: int, cell: int) -> int:
         first, last = np.searchsorted(counts[0], np.array([cell, cell + 1]) << (2 * (COUNT_ORDER - order)))
@@ -162,12 +173,12 @@ def _plan(snapshot: Snapshot, change: Change, touched: Region) -> Iterator[tuple
         elif file := held.get((order, cell)):
             params = {
                 "shift": healpix.shift(COUNT_ORDER),
-                "replaced": change.name if change.replace else None,
+                "replaced": replaced,
             }
             kept = snapshot.query(file, "source_counts", params).sort_by("cell")
-            yield from divide(order, cell, staged, (kept["cell"].to_numpy(), kept["n"].to_numpy()))
+            yield from divide(order, cell, *staged, (kept["cell"].to_numpy(), kept["n"].to_numpy()))
         else:
-            yield from divide(order, cell, staged)
+            yield from divide(order, cell, *staged)
 
     for base in range(12):
         yield from visit(0, base)
@@ -175,22 +186,25 @@ def _plan(snapshot: Snapshot, change: Change, touched: Region) -> Iterator[tuple
 
 def _build(
     snapshot: Snapshot,
-    change: Change,
+    changes: list[Change],
     catalogs: dict[str, Catalog],
     fair: dict[str, Region],
     order: int,
     cell: int,
-) -> _Built | None:
+) -> Built | None:
     """Merge and write one cell. This is the unit of work, and its memory is bounded by the cell's size."""
     region = Region.from_cells(order, [cell])
     with_margin = region.grown(MARGIN_ORDER)
-    fresh = change.stage.read(with_margin)
-    tables = [fresh]
+    fresh = [change.stage.read(with_margin) for change in changes]
+    tables = list(fresh)
     for table in search.sources_in(snapshot, with_margin, MARGIN_ORDER):
-        stale = pc.equal(table["catalog"], change.name)
-        if not change.replace:
-            stale = pc.and_(stale, pc.is_in(table["source_id"], fresh["source_id"].combine_chunks()))
-        tables.append(table.filter(pc.invert(stale)))
+        stale = np.zeros(table.num_rows, bool)
+        for change, added in zip(changes, fresh, strict=True):
+            again = change.replace or np.asarray(
+                pc.is_in(table["source_id"], added["source_id"].combine_chunks())
+            )
+            stale |= equals(table["catalog"], change.name) & again
+        tables.append(table.filter(~stale) if stale.any() else table)
     rows = pa.concat_tables(tables).combine_chunks()
     del tables, fresh
     if not region.contains(rows["hpx"].to_numpy()).any():
@@ -198,7 +212,7 @@ def _build(
     merged = merge(rows, catalogs, region)
     del rows
     file, giants = files.write_partition(snapshot.path, order, cell, merged.sources, merged.hosts)
-    return _Built(file, giants, tallies.tally(file.file, merged, fair))
+    return Built(file, giants, tallies.tally(file.file, merged, fair))
 
 
 def _with_totals(manifest: Manifest, counts: dict[str, int]) -> Manifest:

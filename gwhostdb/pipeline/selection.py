@@ -1,6 +1,7 @@
 """Sorts a list into candidates and background, and counts what is neither."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -19,7 +20,11 @@ def in_region(skymap: SkyMap, ra: np.ndarray, dec: np.ndarray, settings: Setting
     return (here.denser_prob < settings.level) & (here.density > 0)
 
 
-def days_after(skymap: SkyMap, times: np.ndarray) -> np.ndarray:
+def outside_reason(settings: Settings) -> str:
+    return f"outside the {settings.level * 100:g}% region"
+
+
+def days_after(skymap: SkyMap, times: Any) -> np.ndarray:
     """Days from the merger to each time; NaN where either is unknown."""
     return (times - (np.datetime64("NaT", "ms") if skymap.time is None else skymap.time)) / DAY
 
@@ -52,7 +57,7 @@ def select(transients: TransientList, skymap: SkyMap, settings: Settings) -> Tra
     keep = np.ones(len(transients), bool)
     for reason, rows in (
         ("fast radio bursts", undecided & transients["is_frb"]),
-        (f"outside the {settings.level * 100:g}% region", dated & ~inside),
+        (outside_reason(settings), dated & ~inside),
         (
             f"more than {settings.background_days:g} days before the merger",
             dated & ~same_day & (delay < -settings.background_days),

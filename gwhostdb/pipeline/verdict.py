@@ -66,7 +66,10 @@ def summarise(context: Context, skymap: SkyMap, rows: pa.Table, log: ReadLog) ->
         left_out=dict(log.left_out),
         bad_rows=list(log.bad_rows),
         covered_probability=covered,
-        warnings=list(_warnings(context.snapshot.manifest, skymap, candidates, background, covered)),
+        warnings=[
+            *log.warnings,
+            *_warnings(context.snapshot.manifest, skymap, candidates, background, covered),
+        ],
         notes=list(log.notes),
     )
 

@@ -3,11 +3,12 @@
 import numpy as np
 
 # B minus each band for a typical nearby galaxy. Good to about 0.4 mag: enough to compare two rows
-# or to guess a size. B, V, R, I, J, H, K and W1 are Vega magnitudes; g, r, i, z and y are AB.
+# or to guess a size. B, V, G, R, I, J, H, K and W1 are Vega magnitudes; g, r, i, z and y are AB.
 B_MINUS = {
     "B": 0.0,
     "g": 0.4,
     "V": 0.8,
+    "G": 1.0,
     "r": 1.1,
     "R": 1.35,
     "i": 1.45,

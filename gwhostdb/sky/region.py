@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -50,7 +49,10 @@ class Region:
 
     @classmethod
     def union(cls, regions: Iterable[Region]) -> Region:
-        return functools.reduce(cls.__or__, regions, cls.empty())
+        parts = [cls.empty(), *regions]
+        return cls.from_ranges(
+            np.concatenate([part.lo for part in parts]), np.concatenate([part.hi for part in parts])
+        )
 
     @classmethod
     def empty(cls) -> Region:
@@ -87,6 +89,11 @@ class Region:
     def overlaps(self, lo: np.ndarray, hi: np.ndarray) -> np.ndarray:
         """Whether each range [lo, hi) shares a point with the region."""
         return np.searchsorted(self.lo, hi, side="left") > np.searchsorted(self.hi, lo, side="right")
+
+    def between(self, lo: int, hi: int) -> Region:
+        """The part inside one range. Quicker than `&` on a large region."""
+        rows = slice(np.searchsorted(self.hi, lo, side="right"), np.searchsorted(self.lo, hi, side="left"))
+        return Region(np.maximum(self.lo[rows], lo), np.minimum(self.hi[rows], hi))
 
     def size_below(self, hpx: np.ndarray) -> np.ndarray:
         """How many of the region's indices are smaller than each `hpx`."""

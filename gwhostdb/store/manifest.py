@@ -43,6 +43,10 @@ class StoreFile:
         return self.cell << healpix.shift(self.cell_order)
 
     @property
+    def region(self) -> Region:
+        return Region.from_cells(self.cell_order, [self.cell])
+
+    @property
     def hi(self) -> int:
         return (self.cell + 1) << healpix.shift(self.cell_order)
 

@@ -1,5 +1,6 @@
 """Folders inside the store for work that is not yet committed."""
 
+import logging
 import secrets
 import shutil
 from collections.abc import Iterator
@@ -36,6 +37,23 @@ def scratch_folder(store: Path) -> Iterator[Path]:
                     empty.rmdir()
 
 
+@contextmanager
+def resumable_folder(store: Path, name: str) -> Iterator[Path]:
+    """A folder that outlives an interrupted ingest, for the next one to carry on from. One ingest has it at a time."""
+    folder = store / layout.STAGING / name
+    with write_errors(store):
+        lock = filelock.FileLock(folder.with_name(f"{name}.lock"))
+        try:
+            lock.acquire(timeout=0.2)
+        except filelock.Timeout:
+            logging.getLogger("gwhostdb").warning("Waiting for another ingest that is using %s", folder)
+            lock.acquire()
+        try:
+            yield folder
+        finally:
+            lock.release()
+
+
 def _delete(folder: Path) -> None:
     shutil.rmtree(folder, ignore_errors=True)
     with suppress(OSError):
@@ -47,3 +65,17 @@ def _clear_abandoned(staging: Path) -> None:
     for folder in staging.glob("scratch-" + "[0-9a-f]" * 12):
         with suppress(filelock.Timeout), filelock.FileLock(folder.with_suffix(".lock"), timeout=0):
             _delete(folder)
+
+
+def clear_staging(store: Path) -> int:
+    """Delete the downloads and pieces that no ingest is using. Gives the bytes freed."""
+    freed, staging = 0, store / layout.STAGING
+    for folder in (*staging.glob("download-*/"), *staging.glob("pieces-*/")):
+        with (
+            suppress(filelock.Timeout),
+            filelock.FileLock(folder.with_name(f"{folder.name}.lock"), timeout=0),
+        ):
+            freed += sum(file.stat().st_size for file in folder.rglob("*") if file.is_file())
+            shutil.rmtree(folder)
+    _clear_abandoned(staging)
+    return freed

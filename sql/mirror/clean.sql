@@ -36,6 +36,7 @@ SELECT
         WHEN kind NOT IN ('galaxy', 'quasar', 'star', 'unknown') THEN 'bad kind: ' || kind
     END AS problem,
     skip,
+    hpx,
     coalesce(source_id, printf('J%010.6f%+010.6f', ra, dec)) AS source_id,
     name,
     CASE WHEN pgc BETWEEN 1 AND 2e9 THEN pgc END AS pgc,

@@ -1,5 +1,5 @@
--- Rows per cell, apart from a catalog that is about to be replaced.
+-- Rows per cell, apart from those of catalogs that are about to be replaced.
 SELECT hpx >> $shift AS cell, count(*) AS n
 FROM sources
-WHERE catalog IS DISTINCT FROM $replaced
+WHERE NOT list_contains($replaced::VARCHAR[], catalog)
 GROUP BY cell

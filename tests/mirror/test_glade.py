@@ -1,27 +1,8 @@
 import pytest
 
 from gwhostdb import InputError
+from tests.catalog_rows import glade_line
 from tests.making import rows_of
-
-
-def glade_line(number, ra, dec, **changes):
-    """A line of GLADE+.txt, by field number."""
-    fields = {
-        1: number,
-        8: "G",
-        9: ra,
-        10: dec,
-        11: 15.5,
-        14: -20.1,
-        28: 0.03,
-        29: 0.031,
-        32: 0.0002,
-        33: 140,
-        35: 3,
-        36: 2.5,
-    }
-    fields |= {int(key[1:]): value for key, value in changes.items()}
-    return " ".join(str(fields.get(index, "null")) for index in range(1, 41)) + "\n"
 
 
 def test_fields_keep_their_meaning(store, tmp_path):
@@ -52,7 +33,7 @@ def test_fields_keep_their_meaning(store, tmp_path):
     )
     assert (measured["z"], measured["d_l_mpc"]) == (None, pytest.approx(4.4))
     assert (quasar["kind"], quasar["z"]) == ("quasar", None)
-    assert "4 of the 23,181,758 rows" in report.notes[0]
+    assert "4 of the 23,181,758 rows" in report.notes[-1]
     assert report.area_deg2 < 1
 
 

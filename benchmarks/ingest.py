@@ -1,0 +1,60 @@
+"""Ingests a made-up file of GLADE+'s size, then adds slices to that store. Needs 15 GB in FOLDER.
+
+python -m benchmarks.ingest FOLDER
+"""
+
+import shutil
+import sys
+from pathlib import Path
+
+import numpy as np
+import pyarrow.parquet
+
+import gwhostdb
+from benchmarks import synthetic
+from benchmarks.measure import run_gwhostdb
+
+SQUARE_DEGREE_ARCSEC = 3600 / np.sqrt(np.pi)
+PLACES = {"inside one partition": (200.0, 20.0), "where four partitions meet": (135.0, 0.0)}
+
+
+def files_in(store: Path) -> set[str]:
+    return {file for (file,) in gwhostdb.open(store).sql("SELECT file FROM files").fetchall()}
+
+
+def main(folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    text, store = folder / "GLADE+.txt", folder / "store"
+    if not text.exists():
+        synthetic.write_glade(folder / "draft.txt")
+        (folder / "draft.txt").rename(text)
+    shutil.rmtree(store, ignore_errors=True)
+
+    cost = run_gwhostdb("ingest", "glade+", text, "--store", store)
+    info = gwhostdb.open(store).info()
+    print(
+        f"{info['n_rows'][0]:,} rows: {cost}; {info.meta['n_partitions']} partitions, {info.meta['bytes'] / 1e9:.2f} GB"
+    )
+
+    for index, (where, (ra, dec)) in enumerate(PLACES.items()):
+        rows = synthetic.deep_patches(np.array([ra]), np.array([dec]), SQUARE_DEGREE_ARCSEC)
+        pyarrow.parquet.write_table(rows, folder / "slice.parquet")
+        before = files_in(store)
+        options = [
+            "--name",
+            f"slice{index}",
+            "--cone",
+            ra,
+            dec,
+            SQUARE_DEGREE_ARCSEC,
+            "--band",
+            "r",
+            "--size-kind",
+            "half-light",
+        ]
+        cost = run_gwhostdb("ingest", "table", folder / "slice.parquet", *options, "--store", store)
+        print(f"1 deg², {rows.num_rows:,} rows, {where}: {cost}; {len(before - files_in(store))} rewritten")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

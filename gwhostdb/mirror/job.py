@@ -1,0 +1,110 @@
+"""One catalog on its way into a store: asked for, then staged, then committed."""
+
+from __future__ import annotations
+
+import shutil
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from gwhostdb.errors import InputError
+from gwhostdb.inputs.log import ReadLog
+from gwhostdb.mirror.catalog_row import catalog_row
+from gwhostdb.mirror.extent import Extent
+from gwhostdb.mirror.mapping import Mapper
+from gwhostdb.mirror.recipe import Recipe
+from gwhostdb.mirror.staging import Stage
+from gwhostdb.mirror.update import Change, Coverage, Progress, apply_changes
+from gwhostdb.results.cells import number_text
+from gwhostdb.results.report import IngestReport
+from gwhostdb.sky.photometry import SIZE_RELATION_B
+from gwhostdb.sky.region import Region
+from gwhostdb.store.manifest import Manifest
+from gwhostdb.store.writer import locked
+
+
+@dataclass(frozen=True)
+class Job:
+    mapper: Mapper
+    extent: Extent | None  # None is the whole catalog
+    priority: int | None
+    progress: Progress
+
+    @property
+    def name(self) -> str:
+        return self.mapper.name
+
+    @property
+    def recipe(self) -> Recipe:
+        return self.mapper.recipe
+
+    @property
+    def log(self) -> ReadLog:
+        return self.mapper.log
+
+    @property
+    def mag_limit(self) -> float | None:
+        return self.mapper.mag_limit
+
+
+@dataclass(frozen=True)
+class Staged:
+    """A job's rows, on disk and ready."""
+
+    job: Job
+    stage: Stage
+    coverage: list[Coverage]
+    origin: str
+    replace: bool = False
+    release: str = ""
+    size_relation: tuple[float, float] = SIZE_RELATION_B
+    failed: Region = field(default_factory=Region.empty)
+    failure: str = ""
+    spent: Sequence[Path] = ()  # folders that the commit makes useless
+
+    def change(self, manifest: Manifest) -> Change:
+        job, previous = self.job, manifest.catalogs.get(self.job.name)
+        if previous and previous["recipe"] != job.recipe.name:
+            raise InputError(
+                f"the store's {job.name} came by the recipe {previous['recipe']}; use another --name, or remove it"
+            )
+        if previous and self.replace:
+            job.log.note(f"This replaced the {previous['n_rows']:,} rows that {job.name} had")
+        row = catalog_row(job.recipe, job.name, self.origin, job.priority, previous, self.size_relation)
+        return Change(
+            job.name,
+            row | ({"release": self.release} if self.release else {}),
+            self.stage,
+            self.coverage,
+            self.replace,
+        )
+
+    def report(self, partitions: int) -> IngestReport:
+        log, area = self.job.log, Region.union(part.region for part in self.coverage).area_deg2
+        failure = (
+            self.failure
+            and f"{number_text(self.failed.area_deg2)} deg² of {self.job.name} could not be fetched: {self.failure}"
+        )
+        return IngestReport(
+            self.job.name,
+            self.stage.kept,
+            area,
+            partitions,
+            dict(log.left_out),
+            log.bad_rows,
+            log.notes,
+            failure,
+        )
+
+
+def commit(store: Path, staged: Sequence[Staged]) -> list[IngestReport]:
+    """One commit for all, so that each partition is merged once."""
+    ready, written = [each for each in staged if each.coverage], 0
+    if ready:
+        with locked(store, f"ingesting {', '.join(each.job.name for each in ready)}") as writer:
+            written = apply_changes(
+                writer, [each.change(writer.manifest) for each in ready], ready[0].job.progress
+            )
+    for folder in (folder for each in staged for folder in each.spent):
+        shutil.rmtree(folder, ignore_errors=True)
+    return [each.report(written if each.coverage else 0) for each in staged]

@@ -1,0 +1,94 @@
+"""Finds damaged files in a store, and takes them out of it."""
+
+from __future__ import annotations
+
+import dataclasses
+import datetime as dt
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from gwhostdb.errors import StoreError
+from gwhostdb.mirror.update import Progress, publish
+from gwhostdb.sky import healpix
+from gwhostdb.sky.region import Region
+from gwhostdb.sky.sphere import SKY_DEG2
+from gwhostdb.store import files
+from gwhostdb.store.manifest import Manifest, StoreFile
+from gwhostdb.store.scratch import clear_staging
+from gwhostdb.store.snapshot import Snapshot
+from gwhostdb.store.writer import locked
+
+_SCHEMA = pa.schema([(name, pa.string()) for name in ("file", "problem", "catalogs")])
+
+
+def _damage(snapshot: Snapshot, progress: Progress) -> dict[StoreFile, str]:
+    found, listed = {}, snapshot.manifest.files
+    for done, file in enumerate(listed):
+        progress("Checking", done / len(listed))
+        path = snapshot.path / file.file
+        if not path.is_file():
+            found[file] = "missing"
+        elif path.stat().st_size < file.bytes:
+            found[file] = "cut off"
+        elif files.checksum(path) != file.sha256:
+            found[file] = "altered"
+    return found
+
+
+def _catalogs_in(manifest: Manifest, tallies: pa.Table, file: StoreFile) -> list[str]:
+    if file.content == "transients":
+        return [catalog["name"] for catalog in manifest.with_role("transients")]
+    return sorted(
+        set(tallies["catalog"].to_numpy()[tallies["file"].to_numpy() == file.file]) & set(manifest.catalogs)
+    )
+
+
+def check(store: Path, repair: bool, progress: Progress) -> pa.Table:
+    """One row per damaged file. With `repair` each is dropped, and its sky counts as not mirrored."""
+    snapshot = Snapshot(store)
+    tallies = snapshot.stored_table("tallies")
+    for name in ("giants", "retired"):
+        snapshot.stored_table(name)  # DuckDB checks each block that it reads
+    damaged = _damage(snapshot, progress)
+    rows = [
+        {
+            "file": file.file,
+            "problem": problem,
+            "catalogs": ", ".join(_catalogs_in(snapshot.manifest, tallies, file)),
+        }
+        for file, problem in damaged.items()
+    ]
+    if repair and damaged:
+        with locked(store, "repairing") as writer:
+            if writer.manifest.generation != snapshot.manifest.generation:
+                raise StoreError("the store changed while it was being checked; run the check again")
+            publish(writer, _without(writer.manifest, list(damaged)), list(damaged), [])
+    return pa.Table.from_pylist(rows, _SCHEMA)
+
+
+def _without(manifest: Manifest, damaged: list[StoreFile]) -> Manifest:
+    catalogs, coverage = manifest.catalogs, manifest.coverage
+    if manifest.transients_file in damaged:
+        catalogs = {name: row for name, row in catalogs.items() if row["role"] != "transients"}
+    intact = ~Region.union(file.region for file in damaged if file.content == "partition")
+    parts = []
+    for start, end in zip(intact.lo, intact.hi, strict=True):
+        lo, hi = (
+            np.maximum(coverage["hpx_lo"].to_numpy(), start),
+            np.minimum(coverage["hpx_hi"].to_numpy(), end),
+        )
+        clipped = {"hpx_lo": lo, "hpx_hi": hi, "area_deg2": (hi - lo) / healpix.N_HPX * SKY_DEG2}
+        columns = [clipped.get(name, coverage[name]) for name in coverage.column_names]
+        parts.append(pa.table(columns, schema=coverage.schema).filter(lo < hi))
+    return dataclasses.replace(
+        manifest, catalogs=catalogs, coverage=pa.concat_tables([coverage.slice(0, 0), *parts])
+    )
+
+
+def clean(store: Path) -> int:
+    """Delete replaced files and saved downloads now. Gives the bytes freed."""
+    Snapshot(store).close()  # there must be a store, or taking its lock would make one
+    with locked(store, "cleaning") as writer:
+        return writer.sweep(keep=dt.timedelta(0)) + clear_staging(store)

@@ -1,0 +1,1 @@
+"""HTTP, with timeouts, retries and resumable downloads. The only code that opens a connection."""

@@ -1,0 +1,92 @@
+"""Candidates and background from the store's own `transients`."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gwhostdb.errors import InputError
+from gwhostdb.inputs.log import ReadLog
+from gwhostdb.inputs.transients import TransientList
+from gwhostdb.inputs.values import equals, present
+from gwhostdb.pipeline.selection import days_after, outside_reason, require_time, select
+from gwhostdb.settings import Settings
+from gwhostdb.sky.skymap import SkyMap
+from gwhostdb.store.snapshot import Snapshot
+
+_PASSED_ON = ("type", "mag", "z")
+
+
+def choose(
+    snapshot: Snapshot, skymap: SkyMap, listed: TransientList | None, settings: Settings
+) -> TransientList:
+    """What is to be ranked: the list's rows, the store's, or the list's candidates with the store's background."""
+    has_known = snapshot.manifest.transients_file is not None
+    if listed is None:
+        if not has_known:
+            raise InputError(
+                "the store has no transients; give a list after the map, or run `gwhostdb ingest tns`"
+            )
+        require_time(skymap, "is needed to pick transients from the store")
+        known = _from_store(snapshot, skymap, settings)
+        (catalog,) = snapshot.manifest.with_role("transients")
+        if days_after(skymap, np.datetime64(catalog["updated_at"], "ms")) < settings.window_days:
+            known.log.note(
+                f"The store's transients are as of {catalog['updated_at']} UTC; `gwhostdb ingest tns` updates them"
+            )
+        return known
+
+    chosen = select(listed, skymap, settings)
+    if not has_known or equals(chosen.rows["role"], "background").any():
+        return chosen
+    if skymap.time is None:
+        chosen.log.note(
+            "The store's transients could be a background, if the merger time were given with --time"
+        )
+        return chosen
+    known = _from_store(snapshot, skymap, settings)
+    is_listed = np.asarray(
+        pc.is_in(
+            pc.utf8_lower(known.rows["identity"]), pc.utf8_lower(chosen.rows["identity"]).combine_chunks()
+        )
+    )
+    is_background = equals(known.rows["role"], "background")
+    background = known.take(np.flatnonzero(is_background & ~is_listed))
+    chosen.log.note(f"The background is {len(background):,} of the store's transients")
+    if others := int((~is_background & ~is_listed).sum()):
+        chosen.log.note(
+            f"The store has {others:,} more candidates that are not in the list; leave the list out to rank those"
+        )
+    return _joined(chosen, background)
+
+
+def _from_store(snapshot: Snapshot, skymap: SkyMap, settings: Settings) -> TransientList:
+    file, region, log = snapshot.manifest.transients_file, skymap.region(settings.level), ReadLog("the store")
+    assert file is not None
+    rows = snapshot.query(file, "transients_in_region", region=pa.table({"lo": region.lo, "hi": region.hi}))
+    log.count(outside_reason(settings), file.n_rows - rows.num_rows)
+    log.count("with no date", rows["discovered"].null_count)
+    rows = rows.filter(present(rows["discovered"]))
+    rows = rows.append_column("role", pa.nulls(rows.num_rows, pa.string()))
+    rows = rows.append_column("z_err", pa.nulls(rows.num_rows, pa.float64()))
+    rows = rows.append_column("last_nondetection", pa.nulls(rows.num_rows, pa.timestamp("ms")))
+    rows = rows.set_column(
+        rows.schema.get_field_index("discovered"),
+        "discovered",
+        rows["discovered"].cast(pa.timestamp("ms"), safe=False),
+    )
+    return select(TransientList(rows, rows.select(_PASSED_ON), log), skymap, settings)
+
+
+def _joined(listed: TransientList, known: TransientList) -> TransientList:
+    """The list's own columns stay, and are empty in the rows from the store."""
+    rows = pa.concat_tables(
+        [listed.rows, known.rows.select(listed.rows.column_names).cast(listed.rows.schema)]
+    )
+    blank = pa.table({column.name: pa.nulls(len(known), column.type) for column in listed.extra.schema})
+    return dataclasses.replace(
+        listed, rows=rows, extra=pa.concat_tables([listed.extra, blank]) if blank.num_columns else blank
+    )
