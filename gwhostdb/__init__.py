@@ -13,12 +13,13 @@ if TYPE_CHECKING:
     from gwhostdb.api import Store, open
     from gwhostdb.inputs.options import ReadOptions
     from gwhostdb.results.report import IngestReport
-    from gwhostdb.results.summary import Association, Ranking, Summary
+    from gwhostdb.results.summary import Association, CrossPairs, Ranking, Summary
     from gwhostdb.results.table import Result
     from gwhostdb.settings import OffsetClass, Settings
 
 __all__ = [
     "Association",
+    "CrossPairs",
     "GwhostdbError",
     "IngestReport",
     "InputError",
@@ -38,6 +39,7 @@ __all__ = [
 # Imported on first use, so that `gwhostdb --help` does not wait for DuckDB and NumPy.
 _HOMES = {
     "Association": "results.summary",
+    "CrossPairs": "results.summary",
     "IngestReport": "results.report",
     "OffsetClass": "settings",
     "Ranking": "results.summary",

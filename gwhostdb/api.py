@@ -130,6 +130,7 @@ class Store:
         transients: Any = None,
         *,
         time: Any = None,
+        samples: Any = None,
         fetch: bool | Sequence[str] = False,
         all_hosts: bool = False,
         settings: Settings | None = None,
@@ -139,14 +140,20 @@ class Store:
     ) -> Ranking:
         """Rank transients, or with none given the store's own, as counterparts of the event in `skymap`.
 
-        `time` replaces the map's merger time. `fetch` first mirrors what the transients lack, from the usual
+        `time` replaces the map's merger time. `samples` are posterior samples for a kernel estimator.
+        `fetch` first mirrors what the transients lack, from the usual
         catalogs or those it names. `changes` are settings by name.
         """
         from gwhostdb import ranking
+        from gwhostdb.inputs.samples import read_samples
         from gwhostdb.inputs.transients import read_transients
         from gwhostdb.pipeline.known import choose
 
         settings = (settings or Settings()).replace(**changes)
+        if samples is not None and settings.estimator == "pixel":
+            raise InputError(
+                "posterior samples are for a kernel estimate; add --estimator kde or clustered-kde"
+            )
         event = _event(skymap, time)
         listed = None if transients is None else read_transients(transients, read)
         if fetch:
@@ -156,7 +163,24 @@ class Store:
             chosen = choose_and_fetch(self.path, fetch, event, listed, settings, progress)
         else:
             chosen = choose(self._snapshot, event, listed, settings)
-        return ranking.rank(self._snapshot, event, chosen, settings, all_hosts=all_hosts)
+        points = None if samples is None else read_samples(samples, chosen.log)
+        return ranking.rank(self._snapshot, event, chosen, settings, samples=points, all_hosts=all_hosts)
+
+    def galaxies(
+        self, skymap: Any, *, by: str = "arcavi", settings: Settings | None = None, **changes: Any
+    ) -> Result:
+        """The likeliest galaxies in the map's credible volume, by the Arcavi score or by probability times "mass"."""
+        from gwhostdb.pipeline.targets import likeliest_galaxies
+
+        return likeliest_galaxies(
+            self._snapshot, _event(skymap, None), by, (settings or Settings()).replace(**changes)
+        )
+
+    def photoz_calibration(self) -> Result:
+        """How each catalog's photometric redshifts compare with the store's spectra of the same galaxies."""
+        from gwhostdb.pipeline.calibration import calibration_table
+
+        return self._result(calibration_table(self._snapshot))
 
     def completeness(
         self,

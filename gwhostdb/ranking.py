@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import dataclasses
+
 import numpy as np
 import pyarrow as pa
 
 from gwhostdb.inputs.transients import TransientList
 from gwhostdb.pipeline import tabulate, verdict
+from gwhostdb.pipeline.cross_pairs import cross_pairs
 from gwhostdb.pipeline.scene import Context
 from gwhostdb.pipeline.scoring import score
 from gwhostdb.results.summary import Association, Ranking
@@ -17,15 +20,29 @@ from gwhostdb.store.snapshot import Snapshot
 
 
 def rank(
-    snapshot: Snapshot, skymap: SkyMap, chosen: TransientList, settings: Settings, *, all_hosts: bool = False
+    snapshot: Snapshot,
+    skymap: SkyMap,
+    chosen: TransientList,
+    settings: Settings,
+    *,
+    samples: np.ndarray | None = None,
+    all_hosts: bool = False,
 ) -> Ranking:
     """Rank what `pipeline.known.choose` picked. Candidates and background go through the same scoring."""
-    context = Context.of(snapshot, skymap, settings)
+    context = Context.of(snapshot, skymap, settings, samples)
     scored = score(context, chosen, all_hosts)
 
     order = verdict.best_first(scored.rows)
     chosen, rows = chosen.take(order), verdict.with_significance(scored.rows.take(order))
     summary = verdict.summarise(context, skymap, rows, chosen.log)
+
+    if settings.compare:
+        from gwhostdb.pipeline.comparison import with_ranks
+
+        rows = tabulate.as_table(with_ranks(tabulate.columns_of(rows)))
+    if settings.cross_pairs:
+        background = chosen.take(np.flatnonzero(chosen["role"] == "background"))
+        summary = dataclasses.replace(summary, cross_pairs=cross_pairs(context, background))
 
     meta = verdict.provenance(context)
     hosts = None if scored.hosts is None else Result(_by_rank(scored.hosts, order), meta)

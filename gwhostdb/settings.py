@@ -77,10 +77,13 @@ class Settings:
 
     # The sky map
     map_prior: str = _choice("euclidean", "cosmological")
+    estimator: str = _choice("pixel", "kde", "clustered-kde")
+    kde_samples: int = _number(5000, 50, 1_000_000)
 
     # A host's distance
     sigma_v_kms: float = _number(250.0, 0, 1e4)
     outlier_width: float = _number(3.0, 1, 20)
+    photoz: str = _choice("recipe", "measured")
     no_redshift: str = _choice("prior", "z2")
     spec_z_err: float = _number(1.5e-4, 1e-7, 1)
     distance_err: float = _number(0.2, 1e-3, 10)
@@ -129,10 +132,27 @@ class Settings:
     background_days: float = _number(365.25, 0, 1e5)
     ambiguous_ratio: float = _number(3.0, 1, 1e6)
 
+    # The time term
+    time_term: str = _choice("none", "window", "lognormal")
+    time_peak_days: float = _number(1.5, 1e-4, 1e4)
+    time_width: float = _number(0.7, 0.01, 10)
+
+    # Checks against other pairings and other methods
+    cross_pairs: bool = _choice(False, True)
+    max_cross_pairs: int = _number(20_000, 1, 100_000_000)
+    compare: bool = _choice(False, True)
+    counterpart_bright: float = _number(-17.0, -30, 0)
+    counterpart_faint: float = _number(-12.0, -30, 0)
+    search_limit_mag: float = _number(22.0, 0, 40)
+
     def __post_init__(self) -> None:
         _validate(self)
         object.__setattr__(self, "offset_classes", _offset_classes("offset_classes", self.offset_classes))
-        for low, high in (("min_distance_mpc", "max_distance_mpc"), ("schechter_bright", "schechter_faint")):
+        for low, high in (
+            ("min_distance_mpc", "max_distance_mpc"),
+            ("schechter_bright", "schechter_faint"),
+            ("counterpart_bright", "counterpart_faint"),
+        ):
             if getattr(self, low) >= getattr(self, high):
                 raise InputError(f"setting {low} is {getattr(self, low):g}; it must be less than {high}")
 

@@ -66,11 +66,22 @@ def completeness(
 
 
 @shared(store=store_option, output=output_options)
-def info(*, store: "gwhostdb.Store", output: Output) -> None:
+def info(
+    *,
+    photoz: Annotated[
+        bool, Option("--photoz", help="Measure each catalog's photo-z against spectra instead.")
+    ] = False,
+    store: "gwhostdb.Store",
+    output: Output,
+) -> None:
     """Show what the store holds."""
     from gwhostdb.cli import show
     from gwhostdb.results.cells import counted
 
+    if photoz:
+        measured = store.photoz_calibration()
+        show.emit(measured, output, measured.columns)
+        return
     result = store.info()
 
     def for_people() -> None:

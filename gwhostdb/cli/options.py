@@ -9,13 +9,20 @@ from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 import gwhostdb
 from gwhostdb.errors import InputError
 
 if TYPE_CHECKING:
     from gwhostdb import ReadOptions, Settings, Store
+
+
+Map = Annotated[
+    str, Argument(metavar="MAP", help="A FITS sky map, an alert, a URL, or an id such as S190425z.")
+]
+Level = Annotated[float | None, Option(help="Credible level of the region. Default: 0.99.")]
+Top = Annotated[int, Option(min=1, help="Rows in the terminal's table.")]
 
 
 class Format(StrEnum):
@@ -114,17 +121,31 @@ def settings_options(
     set_: Annotated[
         list[str] | None, Option("--set", metavar="NAME=VALUE", help="Change any one setting.")
     ] = None,
+    host_weight: Annotated[
+        str | None, Option(metavar="BY", help="Weigh hosts by luminosity, mass or sfr. Default: uniform.")
+    ] = None,
+    use_transient_z: Annotated[
+        bool, Option("--use-transient-z", help="Use the redshifts in the list.")
+    ] = False,
     draws: Annotated[int | None, Option(help="Monte Carlo draws; 0 for point values. Default: 1000.")] = None,
     seed: Annotated[int | None, Option(help="Seed of the draws. Default: 0.")] = None,
 ) -> "Settings":
     settings = gwhostdb.Settings.from_toml(config) if config else gwhostdb.Settings()
     changes = {name: _value(text) for name, text in pairs(set_, "--set").items()}
-    return with_flags(settings.replace(**changes), draws=draws, seed=seed)
+    return with_flags(
+        settings.replace(**changes),
+        host_weight=host_weight,
+        use_transient_z=use_transient_z,
+        draws=draws,
+        seed=seed,
+    )
 
 
 def with_flags(settings: "Settings", **flags: Any) -> "Settings":
     """Flags that were given go before the file and --set."""
-    return settings.replace(**{name: value for name, value in flags.items() if value is not None})
+    return settings.replace(
+        **{name: value for name, value in flags.items() if value is not None and value is not False}
+    )
 
 
 def pairs(given: list[str] | None, option: str) -> dict[str, str]:

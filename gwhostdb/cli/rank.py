@@ -8,7 +8,10 @@ from typer import Argument, Option
 import gwhostdb
 from gwhostdb.cli.options import (
     Format,
+    Level,
+    Map,
     Output,
+    Top,
     output_options,
     read_options,
     settings_options,
@@ -17,13 +20,12 @@ from gwhostdb.cli.options import (
     with_flags,
 )
 
-Top = Annotated[int, Option(min=1, help="Rows in the terminal's table.")]
 HostsOut = Annotated[Path | None, Option(metavar="FILE", help="Save every galaxy tried, not just the best.")]
 
 
 @shared(store=store_option, output=output_options, settings=settings_options, read=read_options)
 def rank(
-    skymap: Annotated[str, Argument(metavar="MAP", help="A HEALPix FITS sky map.")],
+    skymap: Map,
     transients: Annotated[
         str | None,
         Argument(metavar="[LIST]", help="Transients: name, ra, dec, discovered. Default: the store's."),
@@ -36,11 +38,22 @@ def rank(
     fetch_from: Annotated[
         str | None, Option(metavar="A,B", help="Like --fetch, from these catalogs only.")
     ] = None,
-    level: Annotated[float | None, Option(help="Credible level of the region. Default: 0.99.")] = None,
+    level: Level = None,
     window_days: Annotated[float | None, Option(help="Candidates are this recent. Default: 14.")] = None,
     background_days: Annotated[
         float | None, Option(help="The background goes this far back. Default: 365.25.")
     ] = None,
+    estimator: Annotated[
+        str | None, Option(metavar="NAME", help="pixel (the default), kde or clustered-kde.")
+    ] = None,
+    samples: Annotated[
+        Path | None, Option(metavar="FILE", help="Posterior samples for a kernel estimator.")
+    ] = None,
+    time_term: Annotated[str | None, Option(metavar="window|lognormal", help="Also score by time.")] = None,
+    compare: Annotated[bool, Option("--compare", help="Add other methods' scores and ranks.")] = False,
+    cross_pairs: Annotated[
+        bool, Option("--cross-pairs", help="Try the background's hosts at each other's places.")
+    ] = False,
     hosts_out: HostsOut = None,
     top: Top = 10,
     store: "gwhostdb.Store",
@@ -54,11 +67,15 @@ def rank(
 
     hosts_out = hosts_out and check_output(hosts_out)
     settings = with_flags(settings, level=level, window_days=window_days, background_days=background_days)
+    settings = with_flags(
+        settings, estimator=estimator, time_term=time_term, compare=compare, cross_pairs=cross_pairs
+    )
     with show.progress_bar() as progress:
         ranking = store.rank(
             skymap,
             transients,
             time=time,
+            samples=samples,
             fetch=fetch_from.split(",") if fetch_from else fetch,
             all_hosts=bool(hosts_out),
             settings=settings,

@@ -15,7 +15,14 @@ from gwhostdb.results.table import Result
 from gwhostdb.results.writers import records
 
 _BACKGROUND_ROWS = 4
-_LETTERS = dict(zip(FLAGS, "CRDXNHSzesdPZ", strict=True))
+_LETTERS = dict(zip(FLAGS, "CRDXNHSzesdPZT", strict=True))
+_RANKS = (
+    "rank_i_sky",
+    "rank_i_dist",
+    "rank_searched_prob_dist",
+    "rank_searched_prob_vol",
+    "rank_arcavi_score",
+)
 _HOST = {"host": "host", "host_dist_mpc": "Mpc", "sep_arcsec": "sep″", "p_assoc": "p_assoc", "notes": "notes"}
 
 
@@ -77,6 +84,13 @@ def print_ranking(ranking: Ranking, top: int) -> None:
             "p_value": "p_value",
         }
         _print(rows, columns | _HOST, dim=[row["role"] == "background" for row in rows])
+        if "rank_i_sky" in ranking.columns:
+            print()
+            show.print_records(
+                rows,
+                {"name": "rank by", "rank": "i_joint"}
+                | {key: key[5:] for key in ranking.columns if key in _RANKS},
+            )
         shown = f"The first {top} candidates" if summary.n_candidates > top else "All candidates"
         show.say(
             f"{shown}, then the best of the background (bg); rank counts both.\n"

@@ -1,17 +1,100 @@
-"""Reads a sky map from whatever the user has."""
+"""Reads a sky map from whatever the user has: a file, an alert, a URL or a superevent's id."""
 
-from gwhostdb.errors import InputError
-from gwhostdb.inputs.files import FilePath, open_file
+import dataclasses
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from gwhostdb.errors import InputError, ServiceError
+from gwhostdb.inputs.alerts import Alert, from_record, read_alert
+from gwhostdb.inputs.files import open_file
 from gwhostdb.inputs.skymap_fits import MAX_MAP_BYTES, read_fits_map
 from gwhostdb.sky.skymap import SkyMap
 
+_SUPEREVENT = re.compile(r"([MT]?S\d{6}[a-z]{1,3}|GW\d{6}(_\d{6})?)")
+_URL = re.compile(r"https?://\S+")
 
-def read_skymap(source: FilePath | bytes | SkyMap, label: str = "") -> SkyMap:
+
+def read_skymap(source: Any, label: str = "") -> SkyMap:
+    """The network is used only for a URL, an id, or an alert that holds a link in place of its map."""
     if isinstance(source, SkyMap):
         return source
+    if isinstance(source, dict):
+        return _from_alert(_from_dict(source))
+    if not isinstance(source, str | os.PathLike | bytes):
+        raise InputError(
+            f"a {type(source).__name__} is not a sky map; give a path, an alert, a URL or a superevent's id"
+        )
+    if isinstance(source, str) and _URL.fullmatch(source):
+        return _from_url(source, follow_alert=True)
+    if isinstance(source, str) and _SUPEREVENT.fullmatch(source) and not Path(source).is_file():
+        return _from_gracedb(source)
+    return _from_file(source, label or ("the map" if isinstance(source, bytes) else ""), follow_alert=True)
+
+
+def _from_dict(record: dict[str, Any]) -> Alert:
+    try:
+        return from_record(record)
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"that dict is not an IGWN alert ({error!r}); give an alert or a sky map") from error
+
+
+def _from_file(source: Any, label: str, follow_alert: bool) -> SkyMap:
     with open_file(source, MAX_MAP_BYTES, label) as file:
         if file.head.startswith(b"SIMPLE  ="):
             return read_fits_map(file)
+        if not (follow_alert and (alert := read_alert(file))):
+            raise InputError(
+                f"{file.label} is not a sky map; give a HEALPix FITS map, an alert, a URL or a superevent's id"
+            )
+    return _from_alert(alert)
+
+
+def _from_url(url: str, follow_alert: bool = False) -> SkyMap:
+    from gwhostdb.inputs.remote_maps import fetched
+
+    path = fetched(url)
+    try:
+        return _from_file(path, url, follow_alert)
+    except InputError:
+        path.unlink(missing_ok=True)  # an error page must not be served from the cache
+        raise
+
+
+def _from_alert(alert: Alert, url: str | None = None) -> SkyMap:
+    kind, url = "the mock event " * alert.mock + alert.event, url or alert.url
+    if alert.retracted:
         raise InputError(
-            f"{file.label} is not a sky map; give a HEALPix FITS map such as bayestar.multiorder.fits"
+            f"{kind} was retracted, so there is nothing to follow up; to rank it anyway, give its FITS map"
         )
+    if alert.skymap:
+        skymap = _from_file(alert.skymap, f"the map in the alert for {kind}", follow_alert=False)
+    elif url and _URL.fullmatch(url):
+        skymap = _from_url(url)
+    elif alert.is_record:
+        raise InputError(
+            f"this is GraceDB's record of {kind}, which holds no map; give {alert.event} itself to fetch one"
+        )
+    else:
+        raise InputError(f"the alert for {kind} has no sky map; wait for the next alert")
+    time = skymap.time if alert.time is None else alert.time
+    return dataclasses.replace(skymap, name=alert.event, time=time, mock=alert.mock or skymap.mock)
+
+
+def _from_gracedb(event: str) -> SkyMap:
+    from gwhostdb.inputs.remote_maps import GRACEDB, best_map, gracedb_json
+
+    try:
+        alert = from_record(gracedb_json(f"{GRACEDB}/{event}/"))
+    except (KeyError, TypeError) as error:
+        raise ServiceError(
+            f"GraceDB's record of {event} is not as expected ({error!r}); give the map as a file"
+        ) from error
+    names = list(gracedb_json(f"{GRACEDB}/{event}/files/"))
+    alert = dataclasses.replace(
+        alert, retracted=alert.retracted or any("retraction" in name.lower() for name in names)
+    )
+    if not (name := best_map(names)) and not alert.retracted:
+        raise InputError(f"GraceDB has no sky map for {event} yet; try again in a few minutes")
+    return _from_alert(alert, f"{GRACEDB}/{event}/files/{name}")

@@ -94,7 +94,7 @@ def _mirror_around(
     reports: list[IngestReport] = []
     for look_ups in (False, True):
         snapshot = Snapshot(store, may_be_new=True)
-        context = Context.of(snapshot, skymap, settings)
+        context = Context.of(snapshot, skymap, settings.replace(estimator="pixel", compare=False))
         jobs = [
             Job(
                 Mapper(recipe, recipe.name, ReadLog()),

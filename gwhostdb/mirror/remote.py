@@ -25,7 +25,7 @@ _BYTES_PER_ROW = {
     "supplement": 70,
     "stars": 45,
     "transients": 60,
-}  # in the store, as measured
+}  # in the store, roughly
 _COUNTS_SLOPE = 0.37  # galaxies brighter than m go as 10^(0.37 m)
 
 

@@ -27,7 +27,7 @@ from gwhostdb.store.writer import Writer
 
 MAX_PARTITION_ROWS = 1_000_000
 
-_THREADS = 2  # each holds a partition in memory
+_THREADS = 3  # each holds a partition in memory; the third keeps two cores busy while one waits for the disk
 _MERGE_COLUMNS = ("priority", "role", "redshift_first", "size_intercept", "size_slope", "depth_mag")
 
 Progress = Callable[[str, float], None]

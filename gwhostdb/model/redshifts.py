@@ -245,3 +245,14 @@ class Refinement:
     def __call__(self, coarse: np.ndarray) -> np.ndarray:
         # Not a matrix product: BLAS may round a row differently depending on its neighbours.
         return np.sum([coarse[:, self._first + i] * weight for i, weight in enumerate(self._weights)], axis=0)
+
+
+def calibrate(z_phot: np.ndarray, z_spec: np.ndarray) -> PhotoZCalibration:
+    """Measure a catalog's photometric redshifts against spectra of the same galaxies."""
+    miss = z_phot - z_spec
+    low, high = np.percentile(miss, [16, 84])
+    sigma68, off = (high - low) / 2, np.abs(miss - miss.mean())
+    outliers, catastrophic = ((off > 2 * sigma68) & (off <= 3 * sigma68)).mean(), (off > 3 * sigma68).mean()
+    return PhotoZCalibration(
+        float(miss.mean()), max(float(sigma68), 1e-6), float(outliers), float(catastrophic)
+    )

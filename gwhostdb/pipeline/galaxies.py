@@ -10,16 +10,8 @@ from gwhostdb.model.offsets import Offsets
 from gwhostdb.model.redshifts import HostDistances, PhotoZCalibration
 from gwhostdb.settings import Settings
 from gwhostdb.sky import photometry, sphere
-from gwhostdb.store.manifest import Manifest
 
 _MAX_LOG_ERR = 1.0  # a catalog's error can exceed the size itself, which says only that the size is unknown
-
-
-def recipe_calibrations(manifest: Manifest) -> dict[str, PhotoZCalibration]:
-    return {
-        name: PhotoZCalibration(*(catalog[f"photoz_{key}"] for key in PhotoZCalibration._fields))
-        for name, catalog in manifest.catalogs.items()
-    }
 
 
 def offsets(

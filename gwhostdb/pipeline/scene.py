@@ -4,20 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from gwhostdb.inputs.transients import TransientList
-from gwhostdb.inputs.values import look_up
+from gwhostdb.inputs.values import equals, look_up
 from gwhostdb.model import association
 from gwhostdb.model.association import Pairs, Sites
+from gwhostdb.model.estimators import Estimator, fit_estimator
+from gwhostdb.model.localisation import Volume, draw_samples, smoothed_density
 from gwhostdb.model.offsets import search_margin, total_error
 from gwhostdb.model.redshifts import HostDistances, PhotoZCalibration
 from gwhostdb.model.sightlines import SightLines
+from gwhostdb.model.timing import time_term
 from gwhostdb.pipeline import galaxies
+from gwhostdb.pipeline.calibration import calibrations
 from gwhostdb.pipeline.mirrored import Mirrored
+from gwhostdb.pipeline.selection import days_after, require_time
 from gwhostdb.settings import Settings
 from gwhostdb.sky.frames import helio_to_cmb
 from gwhostdb.sky.skymap import SkyMap
@@ -35,10 +41,22 @@ class Context:
     skymap: SkyMap | None
     settings: Settings
     calibrations: Mapping[str, PhotoZCalibration]
+    estimator: Estimator | None  # None reads the map's pixels
 
     @classmethod
-    def of(cls, snapshot: Snapshot, skymap: SkyMap | None, settings: Settings) -> Context:
-        return cls(snapshot, skymap, settings, galaxies.recipe_calibrations(snapshot.manifest))
+    def of(
+        cls, snapshot: Snapshot, skymap: SkyMap | None, settings: Settings, samples: np.ndarray | None = None
+    ) -> Context:
+        estimator = None
+        if skymap and settings.estimator != "pixel":
+            if samples is None:
+                samples = draw_samples(skymap, settings.kde_samples, np.random.default_rng(settings.seed))
+            estimator = fit_estimator(samples, settings)
+        return cls(snapshot, skymap, settings, calibrations(snapshot, settings), estimator)
+
+    @cached_property
+    def volume(self) -> Volume | None:
+        return Volume(self.skymap) if self.skymap and self.skymap.has_distance else None
 
 
 @dataclass(frozen=True)
@@ -57,19 +75,40 @@ class Scene:
     hits: search.Hits
 
 
-def sight_lines(context: Context, ra: np.ndarray, dec: np.ndarray) -> tuple[np.ndarray, SightLines]:
+def sight_lines(
+    context: Context, ra: np.ndarray, dec: np.ndarray, pos_err: np.ndarray | None = None
+) -> tuple[np.ndarray, SightLines]:
     """i_sky, and the distance that the map gives, at each position."""
-    if context.skymap is None:
+    if (skymap := context.skymap) is None:
         return np.ones(len(ra)), SightLines.without_map(len(ra), context.settings)
-    here = context.skymap.at(ra, dec)
-    return 4 * np.pi * here.density, SightLines.from_ansatz(here.mu, here.sigma, context.settings)
+    density, mu, sigma = context.estimator(ra, dec) if context.estimator else skymap.at(ra, dec)[:3]
+    if pos_err is not None:
+        for row in np.flatnonzero(pos_err > skymap.blur_arcsec):
+            density[row] = smoothed_density(skymap, ra[row], dec[row], pos_err[row])
+    return 4 * np.pi * density, SightLines.from_ansatz(mu, sigma, context.settings)
+
+
+def time_terms(context: Context, transients: TransientList) -> np.ndarray:
+    """i_time; NaN where the term is off or a date is missing."""
+    if context.skymap is None or context.settings.time_term == "none":
+        return np.full(len(transients), np.nan)
+    require_time(context.skymap, "the time term needs")
+    discovered, last_seen = (
+        days_after(context.skymap, transients[name]) for name in ("discovered", "last_nondetection")
+    )
+    # A candidate with a bare date on the merger's day is taken halfway through what was left of that day.
+    is_background = equals(transients.rows["role"], "background")
+    same_day = transients["date_only"] & ~is_background & (discovered < 0) & (discovered > -1)
+    return time_term(
+        np.where(same_day, (discovered + 1) / 2, discovered), last_seen, is_background, context.settings
+    )
 
 
 def gather(context: Context, transients: TransientList) -> Scene:
     snapshot, settings = context.snapshot, context.settings
     ra, dec = transients["ra"], transients["dec"]
     pos_err = np.nan_to_num(transients["pos_err_arcsec"], nan=settings.transient_err_arcsec)
-    i_sky, lines = sight_lines(context, ra, dec)
+    i_sky, lines = sight_lines(context, ra, dec, transients["pos_err_arcsec"])
     cone, margin = lines.cone_radius_arcsec(settings), search_margin(pos_err, settings)
 
     placed = np.flatnonzero(pos_err <= settings.max_pos_err_arcsec)

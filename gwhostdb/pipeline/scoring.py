@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 
 from gwhostdb.inputs.transients import TransientList
-from gwhostdb.inputs.values import present
+from gwhostdb.inputs.values import floats, present
 from gwhostdb.model.association import associate
 from gwhostdb.pipeline import tabulate
-from gwhostdb.pipeline.scene import Context, Scene, best_hosts, gather
+from gwhostdb.pipeline.scene import Context, Scene, best_hosts, gather, time_terms
 from gwhostdb.pipeline.selection import in_region
 from gwhostdb.sky import healpix
 from gwhostdb.store import search
@@ -38,9 +38,12 @@ def score(context: Context, transients: TransientList, all_hosts: bool = False) 
 
 
 def _score_batch(context: Context, transients: TransientList, index: np.ndarray, all_hosts: bool) -> Scored:
-    scene = gather(context, transients)
+    scene, settings, i_time = gather(context, transients), context.settings, time_terms(context, transients)
     per_transient, per_pair = associate(scene.pairs, scene.sites, context.settings)
     best, hosts = best_hosts(context, scene, per_pair.p_host)
+
+    flags = _flags(context, scene, best, hosts, per_transient.p_null)
+    flags["no_time_term"] = np.isnan(i_time) & (settings.time_term != "none") & bool(context.skymap)
 
     columns = {name: transients.rows[name] for name in ("name", "ra", "dec", "discovered")}
     columns |= tabulate.host_columns(context, hosts, scene.ra, scene.dec)
@@ -48,18 +51,26 @@ def _score_batch(context: Context, transients: TransientList, index: np.ndarray,
         "p_offset": np.where(present(hosts["host_id"]), np.append(per_pair.p_offset, 0)[best], np.nan),
         "p_assoc": np.minimum(np.append(per_pair.p_host, 0)[best], 1),
         "p_null": per_transient.p_null,
-        "flags": tabulate.flags_column(_flags(context, scene, best, hosts, per_transient.p_null)),
+        "flags": tabulate.flags_column(flags),
     }
     if context.skymap:
+        known = scene.i_sky * np.nan_to_num(i_time, nan=1.0)
         columns |= {
             "role": transients.rows["role"],
             "i_sky": scene.i_sky,
             "i_dist": per_transient.i_dist,
-            "i_joint": scene.i_sky * per_transient.i_dist,
-            "i_joint_p16": scene.i_sky * per_transient.i_dist_p16,
-            "i_joint_p84": scene.i_sky * per_transient.i_dist_p84,
+            "i_joint": known * per_transient.i_dist,
+            "i_joint_p16": known * per_transient.i_dist_p16,
+            "i_joint_p84": known * per_transient.i_dist_p84,
             "searched_prob": context.skymap.at(scene.ra, scene.dec).searched_prob,
         }
+        if settings.time_term != "none":
+            columns["i_time"] = np.nan_to_num(i_time, nan=1.0)
+        if settings.compare and context.volume:
+            from gwhostdb.pipeline.comparison import host_scores
+
+            fits = (best >= 0) & (per_transient.p_null <= 0.5)
+            columns |= host_scores(context.volume, columns, floats(hosts["mag_b"]), fits, settings)
     if not all_hosts:
         return Scored(tabulate.as_table(columns), None)
 
@@ -87,6 +98,8 @@ def _flags(
         "own_redshift": scene.sites.own_redshift.known,
     }
     if context.skymap:
-        flags["outside_region"] = ~in_region(context.skymap, scene.ra, scene.dec, context.settings)
+        flags["outside_region"] = ~in_region(
+            context.skymap, scene.ra, scene.dec, scene.pos_err, context.settings
+        )
         flags["no_gw_distance"] = ~scene.sites.lines.has_distance
     return flags

@@ -12,12 +12,22 @@ from gwhostdb.inputs.dates import DAY
 from gwhostdb.inputs.transients import TransientList
 from gwhostdb.inputs.values import present
 from gwhostdb.settings import Settings
+from gwhostdb.sky.region import Region
 from gwhostdb.sky.skymap import SkyMap
 
 
-def in_region(skymap: SkyMap, ra: np.ndarray, dec: np.ndarray, settings: Settings) -> np.ndarray:
+def in_region(
+    skymap: SkyMap, ra: np.ndarray, dec: np.ndarray, pos_err: np.ndarray, settings: Settings
+) -> np.ndarray:
+    """Whether each position is in the credible region, or for a poorly placed one, reaches it within 3σ."""
     here = skymap.at(ra, dec)
-    return (here.denser_prob < settings.level) & (here.density > 0)
+    inside = (here.denser_prob < settings.level) & (here.density > 0)
+    if (blurred := np.flatnonzero(~inside & (pos_err > skymap.blur_arcsec))).size:
+        region = skymap.region(settings.level)
+        for row in blurred:
+            cone = Region.from_cones(ra[[row]], dec[[row]], 3 * pos_err[[row]], detail=3)
+            inside[row] = region.overlaps(cone.lo, cone.hi).any()
+    return inside
 
 
 def outside_reason(settings: Settings) -> str:
@@ -38,11 +48,12 @@ def require_time(skymap: SkyMap, reason: str) -> np.datetime64:
 def select(transients: TransientList, skymap: SkyMap, settings: Settings) -> TransientList:
     """The candidates and background sources, each with its role. The log counts the rest by reason."""
     log, role, ra, dec = transients.log, transients["role"], transients["ra"], transients["dec"]
-    inside = in_region(skymap, ra, dec, settings)
+    error = transients["pos_err_arcsec"]
+    inside = in_region(skymap, ra, dec, error, settings)
     if (
         transients.could_be_hours
         and not inside.any()
-        and in_region(skymap, ra * 15, dec, settings).mean() > 0.5
+        and in_region(skymap, ra * 15, dec, error, settings).mean() > 0.5
     ):
         raise angles.refuse_hours(log.label, "only as hours do they fall in the map's region")
 

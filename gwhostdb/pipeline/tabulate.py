@@ -28,6 +28,7 @@ FLAGS = {
     "doubtful_host": "its catalog doubts the host",
     "poorly_placed": "position too uncertain for a host search",
     "own_redshift": "scored with its own redshift",
+    "no_time_term": "a date that the time term needs is missing",
 }
 
 _ORDER = (
@@ -118,6 +119,10 @@ def flags_column(flags: dict[str, np.ndarray]) -> pa.Array:
     )
     texts = [";".join(name for bit, name in enumerate(names) if code >> bit & 1) for code in codes]
     return pa.array(texts, pa.string()).take(place)
+
+
+def columns_of(table: pa.Table) -> Table:
+    return dict(zip(table.column_names, table.columns, strict=True))
 
 
 def as_table(columns: Table) -> pa.Table:

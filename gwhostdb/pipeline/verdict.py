@@ -40,7 +40,7 @@ def with_significance(rows: pa.Table) -> pa.Table:
     if not is_candidate.all():
         p_value[is_candidate] = significance.p_values(scores[is_candidate], scores[~is_candidate])
         p_holm[is_candidate] = significance.holm(p_value[is_candidate])
-    columns = dict(zip(rows.column_names, rows.columns, strict=True))
+    columns = tabulate.columns_of(rows)
     return tabulate.as_table(
         columns | {"rank": np.arange(len(scores)) + 1, "p_value": p_value, "p_holm": p_holm}
     )
@@ -152,5 +152,6 @@ def provenance(context: Context) -> dict[str, Any]:
             "event": skymap.name,
             "merger_time": "" if skymap.time is None else str(skymap.time),
             "map_sha256": skymap.checksum,
+            "mock": skymap.mock,
         }
     return meta

@@ -5,7 +5,7 @@ from __future__ import annotations
 import html
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 
@@ -14,6 +14,23 @@ from gwhostdb.results.cells import counted, number_text, printable
 from gwhostdb.results.table import Result
 
 _SIGNIFICANT = 0.05
+
+
+class CrossPairs(NamedTuple):
+    """The background's hosts, tried at each other's positions. They never change a p-value."""
+
+    scored: int
+    possible: int
+    largest: float | None
+    hosts_of: str | None  # the source whose galaxies gave the largest score,
+    at: str | None  # and the one at whose position
+
+    def __str__(self) -> str:
+        if self.largest is None:
+            return "There are no cross-pairs: that takes two background sources with galaxies."
+        some = f"{self.scored:,}" + (f" drawn from {self.possible:,}" if self.scored < self.possible else "")
+        where = f"the hosts of {self.hosts_of}, at {self.at}"
+        return f"Cross-pairs: the largest of {some} scores {number_text(self.largest)} ({where})."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +45,7 @@ class Summary:
     p_event: float | None = None  # None with no candidate or no background
     lead: str | None = None  # clear or ambiguous
     lead_reason: str = ""
+    cross_pairs: CrossPairs | None = None
     left_out: dict[str, int] = field(default_factory=dict)  # rows, by reason
     bad_rows: list[str] = field(default_factory=list)
     covered_probability: float = 1.0  # the share of the map that lies where the store has a catalog
@@ -57,9 +75,8 @@ class Summary:
         return f"{text} {left_out_text(self.left_out)}"
 
     def __str__(self) -> str:
-        lines = [
-            self.headline,
-            self.counts,
+        lines = [self.headline, self.counts, *([str(self.cross_pairs)] if self.cross_pairs else [])]
+        lines += [
             *(f"Warning: {warning}" for warning in self.warnings),
             *self.notes,
         ]

@@ -49,6 +49,11 @@ class SkyMap:
         return bool(np.isfinite(self.mu).any())
 
     @cached_property
+    def blur_arcsec(self) -> float:
+        """A position error above this is not small against the finest pixels."""
+        return 0.05 * healpix.cell_radius_arcsec(int(self.order.max()))
+
+    @cached_property
     def _levels(self) -> tuple[np.ndarray, np.ndarray]:
         order = np.argsort(-self.density)
         return -self.density[order], np.minimum(np.append(0, np.cumsum(self.probability[order])), 1)
@@ -78,6 +83,15 @@ class SkyMap:
         inside = (self._probability_above(self.density, inclusive=False) < level) & (self.density > 0)
         return Region.from_ranges(self.lo[inside], self.hi[inside])
 
+    @cached_property
+    def _before(self) -> np.ndarray:
+        return np.cumsum(self.probability) - self.probability
+
+    def probability_below(self, hpx: np.ndarray) -> np.ndarray:
+        """The probability at all smaller order-29 indices."""
+        pixel = self.pixel_at(hpx)[0]
+        passed = np.clip((hpx - self.lo[pixel]) / (self.hi[pixel] - self.lo[pixel]), 0, 1)
+        return self._before[pixel] + self.probability[pixel] * passed
+
     def probability_in(self, region: Region) -> float:
-        shared = region.size_below(self.hi) - region.size_below(self.lo)
-        return float((self.probability * shared / (self.hi - self.lo)).sum())
+        return float((self.probability_below(region.hi) - self.probability_below(region.lo)).sum())

@@ -33,7 +33,7 @@ def write_fits(path, rows, upper=False):
 def test_shapes_attach_first_available_and_make_no_hosts_of_their_own(store, tmp_path):
     (tmp_path / "glade.txt").write_text(make.glade_line(1, *HERE, f2=77))
     store.ingest("glade+", tmp_path / "glade.txt")
-    line = f"PGC{77:7d} J100000.3+020004 G       1.00+/-0.05  0.60+/-0.03   30.+/-  5."
+    line = f"PGC{77:7d} J100000.3+020004 G        1.00+/-0.05  0.60+/-0.03   30.+/-  5."
     (tmp_path / "pgc.dat").write_text(line + "\n" + line.replace("77 J10", "78 J11") + "\n")
     for catalog, source, a in [
         ("supercosmos", {"objID": 1, "ra": 150, "dec": 2, "aI": 8000, "bI": 2000, "pa": 30}, 5.37),

@@ -1,18 +1,15 @@
 """The demo's answer, and the paper's table."""
 
-import csv
-
 import numpy as np
 import pytest
 
-import gwhostdb
+from benchmarks.paper_tables import papers_store, published
 from gwhostdb import Settings
 from gwhostdb.inputs.skymaps import read_skymap
 from gwhostdb.model.sightlines import SightLines
-from tests.making import EXAMPLE, GW170817, TRANSIENTS, by_name
+from tests.making import GW170817, TRANSIENTS, by_name
 
-with (EXAMPLE / "published/gw170817.csv").open() as file:
-    PUBLISHED = {row["name"]: row for row in csv.DictReader(file)}
+PUBLISHED = published("gw170817")
 
 
 def test_the_kilonova_ranks_first(demo_store):
@@ -37,29 +34,7 @@ def test_cone_radius_of_the_kilonova():
 @pytest.fixture(scope="module")
 def papers_hosts(tmp_path_factory):
     """A store of the paper's hosts alone, each a circle of its listed light radius."""
-    store = gwhostdb.open(tmp_path_factory.mktemp("paper"))
-    for name, in_survey in (("others", False), ("survey", True)):
-        rows = [
-            {
-                "id": row["name"],
-                "ra": row["host_ra"],
-                "dec": row["host_dec"],
-                "a_arcsec": row["dlr_arcsec"],
-                "z_frame": "cmb",
-            }
-            | {column: row[column] for column in ("z", "z_err", "z_type")}
-            for row in PUBLISHED.values()
-            if row["host_ra"] and (row["catalog"] == "LS-DR10") == in_survey
-        ]
-        recipe = tmp_path_factory.mktemp(name)
-        photoz = (
-            "[photoz]\nbias = 0.0062\nsigma68 = 0.0796\noutliers = 0.0426\ncatastrophic = 0.023\n" * in_survey
-        )
-        text = (EXAMPLE.parent / "ingest/table/recipe.toml").read_text()
-        (recipe / "recipe.toml").write_text(text + photoz)
-        (recipe / "map.sql").write_text((EXAMPLE.parent / "ingest/table/map.sql").read_text())
-        store.ingest(recipe, rows, name=name, cone=(200, -30, 17 * 3600 * 2), mag_limit=40)
-    return store
+    return papers_store(tmp_path_factory.mktemp("paper"))
 
 
 def test_scores_agree_with_the_papers_table(papers_hosts):
@@ -85,3 +60,33 @@ def test_offset_likelihoods_agree_with_the_papers_table(papers_hosts, sigma, poi
     for name, row in PUBLISHED.items():
         if row["p_offset_pct"] and name != "SN2017dps":  # which the table rounds to 100
             assert 100 * ours[name]["p_offset"] == pytest.approx(float(row["p_offset_pct"]), abs=points), name
+
+
+def test_other_methods_rank_as_in_the_paper(demo_store):
+    ours = by_name(demo_store.rank(GW170817, TRANSIENTS, compare=True))
+    first_five = [ours[name]["searched_prob"] for name in list(PUBLISHED)[:5]]
+    assert first_five == pytest.approx([0.556, 0.070, 0.002, 0.317, 0.112], abs=0.001)
+    kilonova = ours["AT2017gfo"]
+    assert (kilonova["rank_searched_prob_vol"], kilonova["rank_arcavi_score"], kilonova["rank_i_dist"]) == (
+        1,
+        1,
+        1,
+    )
+    assert kilonova["rank_i_sky"] == kilonova["rank_searched_prob"] == 9
+
+
+def test_no_cross_pair_reaches_the_kilonova(papers_hosts):
+    ranking = papers_hosts.rank(GW170817, TRANSIENTS, cross_pairs=True)
+    crossed = ranking.summary.cross_pairs
+    assert (crossed.scored, crossed.possible, ranking.summary.p_event) == (870, 870, pytest.approx(1 / 33))
+    assert crossed.largest == pytest.approx(4.3e8, rel=0.1)
+    assert crossed.largest < ranking["i_joint"][0]
+
+
+@pytest.mark.parametrize("estimator", ["kde", "clustered-kde"])
+def test_kernel_estimates_agree_with_the_pixels(demo_store, estimator):
+    pixel, smooth = (demo_store.rank(GW170817, TRANSIENTS, estimator=name) for name in ("pixel", estimator))
+    assert smooth["name"][0] == "AT2017gfo"
+    assert [by_name(smooth)[name]["i_joint"] for name in pixel["name"][:5]] == pytest.approx(
+        pixel["i_joint"][:5], rel=0.25
+    )

@@ -89,6 +89,28 @@ def test_a_damaged_partition_is_never_empty_sky(store, damage):
         store.hosts([{"name": "t", "ra": 10, "dec": 10}])
 
 
+@pytest.mark.parametrize("damage", ["missing", "cut off", "altered"])
+def test_check_names_the_damage_and_repair_uncovers_its_sky(run, store, damage):
+    rows = [galaxy("a", 45, 50, a_arcsec=200), galaxy("b", 225, -50)]
+    store.ingest("table", rows, name="g")
+    assert run("check", "--store", store.path).status == 0
+    (path,) = store.path.glob("parts/0_0-*")
+    content = path.read_bytes()
+    path.unlink()
+    if damage != "missing":
+        path.write_bytes(content[:-1] + (b"" if damage == "cut off" else bytes([content[-1] ^ 1])))
+    outcome = run("check", "--store", store.path, "--format", "csv")
+    assert (outcome.status, outcome.rows) == (
+        1,
+        [{"file": f"parts/{path.name}", "problem": damage, "catalogs": "g"}],
+    )
+    assert run("check", "--repair", "--clean", "--store", store.path).status == 0
+    store.refresh()
+    assert (list(store.hosts(rows)["flags"]), path.exists()) == (["not_covered;no_host", ""], False)
+    store.ingest("table", rows, name="g")
+    assert names(store) == ["a", "b"]
+
+
 @pytest.mark.parametrize(
     "query", ["DELETE FROM coverage", "DROP VIEW hosts", "COPY hosts TO 'out.csv'", "SELECT 1; SELECT 2"]
 )

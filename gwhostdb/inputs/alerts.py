@@ -1,0 +1,101 @@
+"""Alerts: IGWN's in JSON or Avro, VOEvents, and GraceDB's record of a superevent."""
+
+from __future__ import annotations
+
+import base64
+import json
+from dataclasses import dataclass
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+
+from gwhostdb.errors import InputError, first_line
+from gwhostdb.inputs.dates import parse_time
+from gwhostdb.inputs.files import OpenFile, cut_off, too_large
+from gwhostdb.inputs.log import quoted
+from gwhostdb.inputs.skymap_fits import is_mock
+from gwhostdb.inputs.tables import leading_text
+
+MAX_ALERT_BYTES = 100_000_000
+
+
+@dataclass(frozen=True)
+class Alert:
+    """The map is inside it, or behind a link, or (for a record of GraceDB) neither."""
+
+    event: str
+    time: np.datetime64 | None = None
+    skymap: bytes | None = None
+    url: str | None = None
+    retracted: bool = False
+    mock: bool = False
+    is_record: bool = False
+
+
+def read_alert(file: OpenFile) -> Alert | None:
+    """None if the file is in none of the formats that alerts come in."""
+    text, is_avro = leading_text(file), file.head.startswith(b"Obj\x01")
+    if not (is_avro or text.startswith("{") or (text.startswith("<") and "VOEvent" in text)):
+        return None
+    if len(content := file.stream.read(MAX_ALERT_BYTES + 1)) > MAX_ALERT_BYTES:
+        raise too_large(file.label, MAX_ALERT_BYTES)
+    try:
+        parsed = (
+            _avro_record(content)
+            if is_avro
+            else json.loads(content)
+            if text[0] == "{"
+            else ElementTree.fromstring(content)
+        )
+    except Exception as error:  # each parser raises several kinds
+        raise cut_off(file.label, first_line(error)) from error
+    try:
+        return _from_voevent(parsed) if isinstance(parsed, ElementTree.Element) else from_record(parsed)
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        cause = f"it has no {error}" if isinstance(error, KeyError) else first_line(error).partition(";")[0]
+        raise InputError(
+            f"{file.label} is not a gravitational-wave alert ({cause}); give an alert or a sky map"
+        ) from error
+
+
+def _avro_record(content: bytes) -> Any:
+    import io
+
+    import fastavro
+
+    return next(fastavro.reader(io.BytesIO(content)))
+
+
+def from_record(record: Any) -> Alert:
+    name = record["superevent_id"]
+    if not isinstance(name, str):
+        raise TypeError(f"its superevent_id is {quoted(name)}")
+    if "alert_type" not in record:
+        is_real = record.get("category", "Production") == "Production"
+        return Alert(
+            name, retracted="ADVNO" in record["labels"], mock=is_mock(name) or not is_real, is_record=True
+        )
+    event = record.get("event") or {}
+    skymap = event.get("skymap")
+    return Alert(
+        name,
+        parse_time(event["time"]) if event.get("time") else None,
+        skymap if skymap is None or isinstance(skymap, bytes) else base64.b64decode(skymap),
+        retracted=record["alert_type"].upper() == "RETRACTION",
+        mock=is_mock(name) or event.get("search") == "MDC",
+    )
+
+
+def _from_voevent(root: ElementTree.Element) -> Alert:
+    params = {param.get("name"): param.get("value", "") for param in root.iterfind(".//{*}Param")}
+    time = root.findtext(".//{*}ISOTime")
+    # The gravitational-wave map comes first; a second is its combination with a gamma-ray burst's.
+    links = [param.get("value") for param in root.iterfind(".//{*}Param[@name='skymap_fits']")]
+    return Alert(
+        params["GraceID"],
+        parse_time(time) if time else None,
+        url=links[0] if links else None,
+        retracted=params.get("AlertType", "").lower() == "retraction",
+        mock=root.get("role") == "test" or is_mock(params["GraceID"]),
+    )

@@ -1,0 +1,88 @@
+"""Sky maps from a URL or from GraceDB, through a cache in the user's cache folder."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import logging
+import re
+import time
+from pathlib import Path
+from typing import Any
+
+import filelock
+import platformdirs
+
+from gwhostdb.errors import GwhostdbError, InputError, ServiceError
+from gwhostdb.inputs.skymap_fits import MAX_MAP_BYTES
+from gwhostdb.net.client import Client, Refused
+from gwhostdb.net.download import download
+
+GRACEDB = "https://gracedb.ligo.org/api/superevents"
+
+_FRESH_S = 600  # a name with no version can come to mean a newer map
+_BEST_FIRST = (
+    r"Bilby.*multiorder\.fits",
+    r"LALInference.*multiorder\.fits",
+    r"bayestar\.multiorder\.fits",
+    r".*multiorder\.fits",
+    r".*\.fits(\.gz)?",
+)
+
+
+def cache_path(url: str) -> Path:
+    return platformdirs.user_cache_path("gwhostdb") / hashlib.sha256(url.encode()).hexdigest()[:32]
+
+
+def fetched(url: str, fresh_s: float = _FRESH_S) -> Path:
+    """The cached copy of a URL. A versioned name, such as bayestar.fits.gz,1, is never fetched twice."""
+    path = cache_path(url)
+    if path.exists() and (re.search(r",\d+$", url) or time.time() - path.stat().st_mtime < fresh_s):
+        return path
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with Client() as client, filelock.FileLock(path.with_suffix(".lock")):
+            logging.getLogger("gwhostdb").warning("Fetching %s", url)
+            download(client, url, path.with_suffix(".new"), max_bytes=MAX_MAP_BYTES)
+            path.with_suffix(".new").replace(path)
+    except ServiceError as error:
+        if isinstance(error, Refused) and error.status in (401, 403, 404):
+            raise InputError(f"{url} does not exist or is not public ({error}); check the name") from error
+        if not path.exists():
+            raise ServiceError(
+                f"cannot fetch {url}: {error}; try again, or give the map as a file"
+            ) from error
+        when = time.strftime("%Y-%m-%d %H:%M UTC", time.gmtime(path.stat().st_mtime))
+        logging.getLogger("gwhostdb").warning(
+            "%s, so the copy of %s is used; it may be out of date", error, when
+        )
+    except OSError as error:
+        raise GwhostdbError(
+            f"cannot write to {path.parent} ({error.strerror}); check free space and permissions"
+        ) from error
+    return path
+
+
+def gracedb_json(url: str) -> dict[str, Any]:
+    """Asked for each time, since a retraction or a new map can come at any moment."""
+    path = fetched(url, fresh_s=0)
+    try:
+        if isinstance(found := json.loads(path.read_bytes()), dict):
+            return found
+    except ValueError:
+        pass
+    path.unlink()
+    raise ServiceError(f"{url} did not give GraceDB's JSON; try again, or give the map as a file")
+
+
+def best_map(names: list[str]) -> str | None:
+    """The newest version of the most refined map among a superevent's files."""
+    versions = [(name, *name.partition(",")[::2]) for name in names if not re.search("combined|ext", name)]
+    for pattern in _BEST_FIRST:
+        if fitting := [
+            (int(v) if v.isdecimal() else -1, name)
+            for name, stem, v in versions
+            if re.fullmatch(pattern, stem)
+        ]:
+            return max(fitting)[1]
+    return None

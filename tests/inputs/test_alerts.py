@@ -1,0 +1,148 @@
+import base64
+import io
+import json
+
+import fastavro
+import pytest
+
+from gwhostdb import InputError, ServiceError
+from gwhostdb.inputs import remote_maps
+from gwhostdb.inputs.skymaps import read_skymap
+from tests.making import GW170817, TRANSIENTS, write_map
+from tests.standin import Reply
+
+EVENT = "gracedb.ligo.org/api/superevents/S200110a/"
+WHEN = "2020-02-02T02:02:02.000"
+
+
+def alert(skymap, name="S200110a", kind="INITIAL"):
+    return {"alert_type": kind, "superevent_id": name, "event": {"time": WHEN + "Z", "skymap": skymap}}
+
+
+def voevent(kind="Initial", role="observation"):
+    return f"""<?xml version="1.0"?><voe:VOEvent xmlns:voe="http://www.ivoa.net/xml/VOEvent/v2.0" role="{role}"><What>
+        <Param name="GraceID" value="S200110a"/><Param name="AlertType" value="{kind}"/>
+        <Group><Param name="skymap_fits" value="https://{EVENT}files/bayestar.fits.gz,0"/></Group></What>
+        <WhereWhen><ISOTime>{WHEN}</ISOTime></WhereWhen></voe:VOEvent>""".encode()
+
+
+def avro(record):
+    event = {
+        "type": "record",
+        "name": "Event",
+        "fields": [{"name": "time", "type": "string"}, {"name": "skymap", "type": "bytes"}],
+    }
+    fields = [
+        {"name": "alert_type", "type": "string"},
+        {"name": "superevent_id", "type": "string"},
+        {"name": "event", "type": event},
+    ]
+    fastavro.writer(buffer := io.BytesIO(), {"type": "record", "name": "Alert", "fields": fields}, [record])
+    return buffer.getvalue()
+
+
+def test_each_kind_of_alert_gives_its_map_name_and_time(services):
+    content = GW170817.read_bytes()
+    services.files[f"{EVENT}files/bayestar.fits.gz,0"] = content
+    for source in (
+        json.dumps(alert(base64.b64encode(content).decode())).encode(),
+        avro(alert(content)),
+        alert(content),
+        voevent(),
+        voevent(),
+    ):
+        skymap = read_skymap(source)
+        assert (skymap.name, str(skymap.time), skymap.mock, skymap.checksum) == (
+            "S200110a",
+            WHEN,
+            False,
+            read_skymap(GW170817).checksum,
+        )
+    assert len(services.requests) == 1
+    assert read_skymap(voevent(role="test")).mock
+
+
+def test_a_mock_event_is_labelled(demo_store):
+    assert "mock" in str(demo_store.rank(alert(GW170817.read_bytes(), "MS200110a"), TRANSIENTS).summary)
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        (voevent("Retraction"), "S200110a was retracted"),
+        (
+            b'{"alert_type": "RETRACTION", "superevent_id": "S200110a", "event": null}',
+            "S200110a was retracted",
+        ),
+        (alert(None), "has no sky map"),
+        (alert(b"not fits"), "not a sky map"),
+        (b'{"name": "x"}', "not a gravitational-wave alert"),
+        (voevent()[:200], "cut off"),
+        (voevent().replace(b"https://", b"file:///"), "has no sky map"),
+    ],
+)
+def test_an_alert_with_nothing_to_rank_says_what_it_is(source, message):
+    with pytest.raises(InputError, match=message):
+        read_skymap(source)
+
+
+def test_a_superevent_gives_its_newest_best_map_from_the_cache_even_when_gracedb_is_down(
+    services, tmp_path, caplog
+):
+    def publish(names, labels=()):
+        services.files[EVENT] = json.dumps({"superevent_id": "S200110a", "labels": labels}).encode()
+        services.files[f"{EVENT}files/"] = json.dumps(dict.fromkeys(names, "")).encode()
+        for index, name in enumerate(names):
+            services.files[f"{EVENT}files/{name}"] = write_map(
+                tmp_path / "map.fits", mu=100.0 + index
+            ).read_bytes()
+
+    with pytest.raises(InputError, match="does not exist"):
+        read_skymap("S200110a")
+    names = [
+        "bayestar.fits.gz,0",
+        "bayestar.multiorder.fits",
+        "bayestar.multiorder.fits,2",
+        "bayestar.multiorder.fits,10",
+    ]
+    publish(names)
+    assert read_skymap("S200110a").mu[0] == 103
+    publish([*names, "Bilby.multiorder.fits,0"])
+    assert read_skymap("S200110a").mu[0] == read_skymap("S200110a").mu[0] == 104
+    assert sum("fits" in request.path for request in services.requests) == 2
+
+    services.faults = [Reply(status=503)] * 8
+    assert read_skymap("S200110a").mu[0] == 104
+    assert "may be out of date" in caplog.text
+    publish(names, ["ADVNO"])
+    with pytest.raises(InputError, match="retracted"):
+        read_skymap("S200110a")
+
+
+def test_a_url_is_cached_but_an_error_page_is_not(services):
+    url = "https://example.org/map.fits"
+    services.files["example.org/map.fits"] = GW170817.read_bytes()
+    services.faults = [Reply(status=500)] * 4 + [Reply(b"<html>Sign in</html>")]
+    with pytest.raises(ServiceError, match="HTTP 500"):
+        read_skymap(url)
+    with pytest.raises(InputError, match="not a sky map"):
+        read_skymap(url)
+    assert read_skymap(url).name == read_skymap(url).name == "GW170817"
+    assert len(services.requests) == 6
+    assert remote_maps.cache_path(url).exists()
+
+
+def test_every_real_map_and_alert_ranks_or_says_what_it_is(run, demo_store, data, services):
+    link = "gracedb.ligo.org/api/superevents/S190426c/files/bayestar.fits.gz"
+    services.files[link] = (data / "skymaps/S190425z_bayestar.fits.gz").read_bytes()
+    refused = {"Retraction": "was retracted", "gracedb_": "GraceDB's record"}
+    remarks = dict.fromkeys(("GRB", "cWB", "S230528ay"), "sky position alone") | dict.fromkeys(
+        ("MS18", "S190426c"), "mock"
+    )
+    for path in sorted((data / "skymaps").iterdir()):
+        outcome = run("rank", path, TRANSIENTS, "--compare", "--store", demo_store.path, "--format", "csv")
+        refusal = next((text for part, text in refused.items() if part in path.name), None)
+        assert (outcome.status, len(outcome.rows)) == ((2, 0) if refusal else (0, 33)), path.name
+        assert (
+            refusal or next((text for part, text in remarks.items() if part in path.name), "ranks first")
+        ) in outcome.err

@@ -1,0 +1,62 @@
+"""The docs name everything that there is, and their examples run."""
+
+import dataclasses
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+import typer
+
+import gwhostdb
+from gwhostdb import cli
+from gwhostdb.mirror.recipe import builtin_recipes
+from gwhostdb.pipeline.tabulate import FLAGS
+from tests.making import EXAMPLE, GW170817, TRANSIENTS
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(language):
+    return [
+        code
+        for page in PAGES
+        for code in re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("commands", [f"gwhostdb {name}" for name in typer.main.get_command(cli.app).commands]),
+        ("commands", list(FLAGS)),
+        ("method", [field.name for field in dataclasses.fields(gwhostdb.Settings)]),
+        ("catalogs", sorted(set(builtin_recipes()) - {"table"})),
+        ("python", [name for name in dir(gwhostdb.Store) if not name.startswith("_")]),
+    ],
+)
+def test_everything_is_documented(page, names):
+    text = (ROOT / f"docs/{page}.md").read_text()
+    assert [name for name in names if f"`{name}" not in text] == []
+
+
+def test_links_lead_somewhere():
+    links = [(page, link) for page in PAGES for link in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text())]
+    assert [link for page, link in links if not (page.parent / link).exists()] == []
+
+
+def test_the_examples_run(demo_store, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("GWHOSTDB_STORE", str(demo_store.path))
+    shutil.copytree(EXAMPLE, "example")
+    shutil.copy(GW170817, "bayestar.multiorder.fits")
+    shutil.copy(TRANSIENTS, "transients.csv")
+    for code in blocks("python"):
+        exec(code, {})
+        assert "AT2017gfo" in capsys.readouterr().out
+    for query in blocks("sql"):
+        assert demo_store.sql(query).fetchall()
+    for text in blocks("toml"):
+        Path("settings.toml").write_text(text)
+        assert gwhostdb.Settings.from_toml("settings.toml") != gwhostdb.Settings()
