@@ -12,10 +12,11 @@ from gwhostdb.version import __version__
 if TYPE_CHECKING:
     from gwhostdb.api import Store, open
     from gwhostdb.inputs.options import ReadOptions
+    from gwhostdb.results.recovery import Recovery
     from gwhostdb.results.report import IngestReport
     from gwhostdb.results.summary import Association, CrossPairs, Ranking, Summary
     from gwhostdb.results.table import Result
-    from gwhostdb.settings import OffsetClass, Settings
+    from gwhostdb.settings import OffsetClass, Population, Settings
 
 __all__ = [
     "Association",
@@ -24,8 +25,10 @@ __all__ = [
     "IngestReport",
     "InputError",
     "OffsetClass",
+    "Population",
     "Ranking",
     "ReadOptions",
+    "Recovery",
     "Result",
     "ServiceError",
     "Settings",
@@ -42,6 +45,8 @@ _HOMES = {
     "CrossPairs": "results.summary",
     "IngestReport": "results.report",
     "OffsetClass": "settings",
+    "Population": "settings",
+    "Recovery": "results.recovery",
     "Ranking": "results.summary",
     "ReadOptions": "inputs.options",
     "Result": "results.table",

@@ -14,8 +14,9 @@ import pyarrow as pa
 from gwhostdb.errors import InputError, ServiceError
 from gwhostdb.inputs.options import ReadOptions
 from gwhostdb.results.table import Result
-from gwhostdb.settings import Settings
+from gwhostdb.settings import Population, Settings
 from gwhostdb.sky.healpix import radec_to_hpx
+from gwhostdb.sky.region import Region
 from gwhostdb.sky.sphere import check_position
 from gwhostdb.store import layout, search, session
 from gwhostdb.store.snapshot import Snapshot
@@ -23,6 +24,7 @@ from gwhostdb.store.snapshot import Snapshot
 if TYPE_CHECKING:
     import duckdb
 
+    from gwhostdb.results.recovery import Recovery
     from gwhostdb.results.report import IngestReport
     from gwhostdb.results.summary import Association, Ranking
 
@@ -175,6 +177,39 @@ class Store:
         return likeliest_galaxies(
             self._snapshot, _event(skymap, None), by, (settings or Settings()).replace(**changes)
         )
+
+    def inject(
+        self,
+        skymap: Any,
+        transients: Any = None,
+        *,
+        time: Any = None,
+        population: Population | None = None,
+        settings: Settings | None = None,
+        read: ReadOptions | None = None,
+        progress: Progress = _quiet,
+        **changes: Any,
+    ) -> Recovery:
+        """How often each score finds made-up counterparts among real transients: these, or the store's own."""
+        from gwhostdb.injection.recovery import recovery
+        from gwhostdb.injection.trial import run_trial
+        from gwhostdb.inputs.transients import read_transients
+        from gwhostdb.pipeline.known import stored_transients
+        from gwhostdb.pipeline.verdict import provenance
+
+        settings, population = (settings or Settings()).replace(**changes), population or Population()
+        event, snapshot = _event(skymap, time), self._snapshot
+        real = (
+            stored_transients(snapshot, Region.all_sky())
+            if transients is None
+            else read_transients(transients, read)
+        )
+        trial = run_trial(snapshot, event, real, population, settings, progress)
+        meta = provenance(snapshot, event, settings) | {
+            "population": vars(population),
+            "bad_rows": real.log.bad_rows,
+        }
+        return recovery(trial, settings, meta)
 
     def photoz_calibration(self) -> Result:
         """How each catalog's photometric redshifts compare with the store's spectra of the same galaxies."""

@@ -10,6 +10,7 @@ import pyarrow as pa
 from gwhostdb.inputs.transients import TransientList
 from gwhostdb.pipeline import tabulate, verdict
 from gwhostdb.pipeline.cross_pairs import cross_pairs
+from gwhostdb.pipeline.odds_scoring import with_probabilities
 from gwhostdb.pipeline.scene import Context
 from gwhostdb.pipeline.scoring import score
 from gwhostdb.results.summary import Association, Ranking
@@ -34,6 +35,8 @@ def rank(
 
     order = verdict.best_first(scored.rows)
     chosen, rows = chosen.take(order), verdict.with_significance(scored.rows.take(order))
+    if settings.model == "odds":
+        rows = with_probabilities(rows, chosen, settings)
     summary = verdict.summarise(context, skymap, rows, chosen.log)
 
     if settings.compare:
@@ -44,7 +47,7 @@ def rank(
         background = chosen.take(np.flatnonzero(chosen["role"] == "background"))
         summary = dataclasses.replace(summary, cross_pairs=cross_pairs(context, background))
 
-    meta = verdict.provenance(context)
+    meta = verdict.provenance(snapshot, skymap, settings)
     hosts = None if scored.hosts is None else Result(_by_rank(scored.hosts, order), meta)
     return Ranking(tabulate.with_extra(rows, chosen.extra), meta, summary, hosts)
 
@@ -54,7 +57,7 @@ def find_hosts(
 ) -> Association:
     """The same association with no map, in the list's order."""
     context = Context.of(snapshot, None, settings)
-    scored, meta = score(context, transients, all_hosts), verdict.provenance(context)
+    scored, meta = score(context, transients, all_hosts), verdict.provenance(snapshot, None, settings)
     hosts = (
         None
         if scored.hosts is None

@@ -68,6 +68,8 @@ class OffsetClass:
 class Settings:
     """The method's settings. An impossible value raises `InputError`, naming it."""
 
+    model: str = _choice("paper", "odds")
+
     # Cosmology and distance prior
     h0: float = _number(70.0, 20, 150)
     omega_m: float = _number(0.3, 0.01, 1)
@@ -132,6 +134,21 @@ class Settings:
     background_days: float = _number(365.25, 0, 1e5)
     ambiguous_ratio: float = _number(3.0, 1, 1e6)
 
+    # The odds model. Offsets are in D25 radii; `python -m benchmarks.fit_odds` fits those of unrelated transients.
+    counterpart_prior: float = _number(0.5, 1e-9, 1 - 1e-9)
+    counterpart_offsets: tuple[OffsetClass, ...] = (
+        OffsetClass(weight=0.6, scale=0.25),
+        OffsetClass(weight=0.3, scale=0.7),
+        OffsetClass(weight=0.1, scale=2.0),
+    )
+    unrelated_offsets: tuple[OffsetClass, ...] = (
+        OffsetClass(weight=0.78, scale=0.25),
+        OffsetClass(weight=0.22, scale=0.63),
+    )
+    unrelated_median_z: float = _number(0.055, 0.001, 5)
+    unrelated_slope: float = _number(3.3, 1, 20)
+    all_sky_per_day: float = _number(70.0, 1e-3, 1e7)
+
     # The time term
     time_term: str = _choice("none", "window", "lognormal")
     time_peak_days: float = _number(1.5, 1e-4, 1e4)
@@ -147,7 +164,12 @@ class Settings:
 
     def __post_init__(self) -> None:
         _validate(self)
-        object.__setattr__(self, "offset_classes", _offset_classes("offset_classes", self.offset_classes))
+        for name in ("offset_classes", "counterpart_offsets", "unrelated_offsets"):
+            object.__setattr__(self, name, _offset_classes(name, getattr(self, name)))
+        if self.model == "odds" and (self.use_transient_z or self.cross_pairs):
+            raise InputError(
+                "settings use_transient_z and cross_pairs belong to the paper model; drop them, or --model odds"
+            )
         for low, high in (
             ("min_distance_mpc", "max_distance_mpc"),
             ("schechter_bright", "schechter_faint"),
@@ -171,6 +193,21 @@ class Settings:
         """A copy with some settings changed. An unknown name raises `InputError`."""
         _refuse_unknown(Settings, changes)
         return dataclasses.replace(self, **changes)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Population:
+    """The counterparts and the background of an injection trial. The defaults are what the odds model assumes."""
+
+    count: int = _number(1500, 50, 1_000_000)
+    offset_scale: float = _number(0.0, 0, 100)  # λ of Gamma(2, λ) in D25 radii; 0 takes `counterpart_offsets`
+    weight: str = _choice("luminosity", "mass", "sfr", "number")
+    photoz_scale: float = _number(1.0, 0, 100)  # true photo-z errors over the catalog's
+    crowding: float = _number(0.0, 0, 1)  # the share of the background that follows the map
+    stand_ins: bool = _choice(False, True)  # real supernovae in place of made-up counterparts
+
+    def __post_init__(self) -> None:
+        _validate(self)
 
 
 def _offset_classes(name: str, given: Any) -> tuple[OffsetClass, ...]:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from gwhostdb.cli import demo, galaxies, ingest, look, rank, sql, upkeep
+from gwhostdb.cli import demo, galaxies, ingest, inject, look, rank, sql, upkeep
 from gwhostdb.errors import GwhostdbError, InputError, first_line
 from gwhostdb.version import __version__
 
@@ -20,6 +20,7 @@ app.command()(ingest.ingest)
 app.command()(rank.rank)
 app.command()(rank.hosts)
 app.command()(galaxies.galaxies)
+app.command()(inject.inject)
 app.command(context_settings=_SIGNED)(look.cone)
 app.command(context_settings=_SIGNED)(look.completeness)
 app.command()(sql.sql)

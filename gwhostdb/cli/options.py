@@ -22,6 +22,7 @@ Map = Annotated[
     str, Argument(metavar="MAP", help="A FITS sky map, an alert, a URL, or an id such as S190425z.")
 ]
 Level = Annotated[float | None, Option(help="Credible level of the region. Default: 0.99.")]
+Time = Annotated[str | None, Option(metavar="UTC", help="The merger time, if not the map's.")]
 Top = Annotated[int, Option(min=1, help="Rows in the terminal's table.")]
 
 

@@ -11,6 +11,7 @@ from gwhostdb.cli.options import (
     Level,
     Map,
     Output,
+    Time,
     Top,
     output_options,
     read_options,
@@ -20,6 +21,7 @@ from gwhostdb.cli.options import (
     with_flags,
 )
 
+Model = Annotated[str | None, Option(metavar="paper|odds", help="odds adds probabilities. Default: paper.")]
 HostsOut = Annotated[Path | None, Option(metavar="FILE", help="Save every galaxy tried, not just the best.")]
 
 
@@ -31,7 +33,12 @@ def rank(
         Argument(metavar="[LIST]", help="Transients: name, ra, dec, discovered. Default: the store's."),
     ] = None,
     *,
-    time: Annotated[str | None, Option(metavar="UTC", help="The merger time, if not the map's.")] = None,
+    time: Time = None,
+    model: Model = None,
+    prior: Annotated[
+        float | None,
+        Option(metavar="F", help="Odds model: the chance that the list has the counterpart. Default: 0.5."),
+    ] = None,
     fetch: Annotated[
         bool, Option("--fetch", help="First mirror what the transients lack, over the network.")
     ] = False,
@@ -66,7 +73,14 @@ def rank(
     from gwhostdb.results.writers import check_output
 
     hosts_out = hosts_out and check_output(hosts_out)
-    settings = with_flags(settings, level=level, window_days=window_days, background_days=background_days)
+    settings = with_flags(
+        settings,
+        model=model,
+        counterpart_prior=prior,
+        level=level,
+        window_days=window_days,
+        background_days=background_days,
+    )
     settings = with_flags(
         settings, estimator=estimator, time_term=time_term, compare=compare, cross_pairs=cross_pairs
     )
@@ -100,6 +114,7 @@ def present_ranking(ranking: "gwhostdb.Ranking", output: Output, top: int) -> No
 def hosts(
     transients: Annotated[str, Argument(metavar="LIST", help="Transients: name, ra, dec; or a TNS export.")],
     *,
+    model: Model = None,
     hosts_out: HostsOut = None,
     top: Top = 40,
     store: "gwhostdb.Store",
@@ -113,7 +128,9 @@ def hosts(
     from gwhostdb.results.writers import check_output
 
     hosts_out = hosts_out and check_output(hosts_out)
-    result = store.hosts(transients, all_hosts=bool(hosts_out), settings=settings, read=read)
+    result = store.hosts(
+        transients, all_hosts=bool(hosts_out), settings=with_flags(settings, model=model), read=read
+    )
     if hosts_out and result.hosts is not None:
         result.hosts.write(hosts_out)
     show.note_bad_rows(result.bad_rows)

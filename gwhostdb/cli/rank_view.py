@@ -40,7 +40,11 @@ def _rows(result: Result, index: np.ndarray) -> list[dict[str, Any]]:
         if "nearest_only" in flags:
             row["host"] = f"({row['host']})"
         row["mag"] = _magnitude(row["mag"])
-        row |= {name: round(row[name], 3) for name in ("p_assoc", "p_null", "p_host") if name in row}
+        row |= {
+            name: round(row[name], 3)
+            for name in ("p_assoc", "p_null", "p_counterpart")
+            if row.get(name) is not None
+        }
     return rows
 
 
@@ -75,12 +79,17 @@ def print_ranking(ranking: Ranking, top: int) -> None:
         for row in rows:
             if row["role"] == "background":
                 row["p_value"] = "bg"
+        scores = (
+            {"odds": "odds", "p_counterpart": "chance"}
+            if "odds" in ranking.columns
+            else {"i_joint": "i_joint"}
+        )
         columns = {
             "rank": "rank",
             "name": "name",
             "type": "type",
             "mag": "mag",
-            "i_joint": "i_joint",
+            **scores,
             "p_value": "p_value",
         }
         _print(rows, columns | _HOST, dim=[row["role"] == "background" for row in rows])
@@ -88,7 +97,7 @@ def print_ranking(ranking: Ranking, top: int) -> None:
             print()
             show.print_records(
                 rows,
-                {"name": "rank by", "rank": "i_joint"}
+                {"name": "rank by", "rank": next(iter(scores))}
                 | {key: key[5:] for key in ranking.columns if key in _RANKS},
             )
         shown = f"The first {top} candidates" if summary.n_candidates > top else "All candidates"

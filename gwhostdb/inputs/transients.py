@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -76,6 +77,9 @@ class TransientList:
     extra: pa.Table
     log: ReadLog
     could_be_hours: bool = False
+    # How far the dates reached on each side of the merger, before any row was left out. inf if they do not say.
+    days_before: float = np.inf
+    days_after: float = np.inf
 
     def __len__(self) -> int:
         return self.rows.num_rows
@@ -85,7 +89,7 @@ class TransientList:
 
     def take(self, index: np.ndarray) -> TransientList:
         extra = self.extra.take(index) if self.extra.num_columns else self.extra
-        return TransientList(self.rows.take(index), extra, self.log, self.could_be_hours)
+        return dataclasses.replace(self, rows=self.rows.take(index), extra=extra)
 
 
 def read_transients(source: Any, options: ReadOptions | None = None, label: str = "") -> TransientList:

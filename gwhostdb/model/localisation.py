@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from functools import cached_property
 
 import numpy as np
@@ -88,6 +89,13 @@ class Volume:
         self._probability = shares * (weight / weight.sum())[:, None]
         exponent = -0.5 * ((self._distance - mu[:, None]) / sigma[:, None]) ** 2
         self._log_density = (np.log(skymap.density[pixel]) - log_norm)[:, None] + exponent
+
+    def seen_through(self, skymap: SkyMap) -> Volume:
+        """The same volume, with positions looked up in a turned copy of its map."""
+        _ = self._by_density, self._by_distance  # sorted once, and shared
+        other = copy.copy(self)
+        other._skymap = skymap
+        return other
 
     def _cumulative(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         order = np.argsort(values, axis=None)

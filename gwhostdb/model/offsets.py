@@ -11,7 +11,7 @@ from scipy.special import gammaln, i0e, ndtr, ndtri
 from gwhostdb.model.columns import Columns
 from gwhostdb.model.quadrature import gaussian_window, log_sum, unit_nodes
 from gwhostdb.settings import OffsetClass, Settings
-from gwhostdb.sky.sphere import directional_light_radius
+from gwhostdb.sky.sphere import ARCSEC, directional_light_radius
 
 _P_OUT_AT_KPC = 70.0
 
@@ -106,6 +106,12 @@ def offset_likelihood(
 ) -> np.ndarray:
     """p_offset = S(r) / S(0), with the default class's S(0) for every class. Lengths share one unit."""
     return _mixture(sep / sigma, sigma / dlr, classes, as_density=False)
+
+
+def offset_density(offsets: Offsets, sigma: np.ndarray, classes: tuple[OffsetClass, ...]) -> np.ndarray:
+    """f: the same profile as a density per steradian, which integrates to 1 around the galaxy."""
+    per_radius_squared = _mixture(offsets.sep / sigma, sigma / offsets.dlr, classes, as_density=True)
+    return per_radius_squared / (offsets.a * offsets.b * ARCSEC**2)
 
 
 def p_out(settings: Settings) -> float:

@@ -47,6 +47,31 @@ def distances(
     )
 
 
+def honest_distances(
+    hosts: pa.Table, calibrations: Mapping[str, PhotoZCalibration], settings: Settings
+) -> HostDistances:
+    """Each host's best distance with its own error: redshift-independent, then flow-corrected, then CMB-frame."""
+    z, z_err, sigma_v, z_flow, flow_err = (
+        floats(hosts[name]) for name in ("z_cmb", "z_err", "sigma_v_kms", "z_flow", "z_flow_err")
+    )
+    independent, corrected = equals(hosts["dist_type"], "measured"), ~np.isnan(z_flow) & ~np.isnan(flow_err)
+    calibration = look_up(hosts["z_catalog"], calibrations, PhotoZCalibration())
+    calibration[~np.isnan(z_err), PhotoZCalibration._fields.index("sigma68")] = (
+        0  # no floor under a stated error
+    )
+    return HostDistances.from_catalog(
+        settings,
+        z_cmb=np.where(independent, np.nan, np.where(np.isnan(z_flow), z, z_flow)),
+        z_err=np.where(corrected, flow_err, z_err),
+        sigma_v_kms=np.where(corrected, 0, sigma_v),
+        dist_mpc=floats(hosts["dist_mpc"]),
+        dist_err_mpc=floats(hosts["dist_err_mpc"]),
+        spectroscopic=equals(hosts["z_type"], "spec"),
+        independent=independent,
+        calibration=calibration,
+    )
+
+
 def weight_quantity(hosts: pa.Table, host_weight: str) -> np.ndarray:
     """Each host's luminosity, mass or star-formation rate; NaN where it is not known."""
     if host_weight == "luminosity":

@@ -14,6 +14,7 @@ from gwhostdb.inputs.transients import TransientList
 from gwhostdb.inputs.values import equals, present
 from gwhostdb.pipeline.selection import days_after, outside_reason, require_time, select
 from gwhostdb.settings import Settings
+from gwhostdb.sky.region import Region
 from gwhostdb.sky.skymap import SkyMap
 from gwhostdb.store.snapshot import Snapshot
 
@@ -26,11 +27,6 @@ def choose(
     """What is to be ranked: the list's rows, the store's, or the list's candidates with the store's background."""
     has_known = snapshot.manifest.transients_file is not None
     if listed is None:
-        if not has_known:
-            raise InputError(
-                "the store has no transients; give a list after the map, or run `gwhostdb ingest tns`"
-            )
-        require_time(skymap, "is needed to pick transients from the store")
         known = _from_store(snapshot, skymap, settings)
         (catalog,) = snapshot.manifest.with_role("transients")
         if days_after(skymap, np.datetime64(catalog["updated_at"], "ms")) < settings.window_days:
@@ -63,22 +59,35 @@ def choose(
     return _joined(chosen, background)
 
 
-def _from_store(snapshot: Snapshot, skymap: SkyMap, settings: Settings) -> TransientList:
-    file, region, log = snapshot.manifest.transients_file, skymap.region(settings.level), ReadLog("the store")
-    assert file is not None
-    rows = snapshot.query(file, "transients_in_region", region=pa.table({"lo": region.lo, "hi": region.hi}))
-    log.count(outside_reason(settings), file.n_rows - rows.num_rows)
+def stored_transients(snapshot: Snapshot, region: Region) -> TransientList:
+    """The store's dated transients in a region."""
+    if (file := snapshot.manifest.transients_file) is None:
+        raise InputError(
+            "the store has no transients; give a list after the map, or run `gwhostdb ingest tns`"
+        )
+    rows, log = (
+        snapshot.query(file, "transients_in_region", region=pa.table(vars(region))),
+        ReadLog("the store"),
+    )
     log.count("with no date", rows["discovered"].null_count)
     rows = rows.filter(present(rows["discovered"]))
-    rows = rows.append_column("role", pa.nulls(rows.num_rows, pa.string()))
-    rows = rows.append_column("z_err", pa.nulls(rows.num_rows, pa.float64()))
-    rows = rows.append_column("last_nondetection", pa.nulls(rows.num_rows, pa.timestamp("ms")))
-    rows = rows.set_column(
-        rows.schema.get_field_index("discovered"),
-        "discovered",
-        rows["discovered"].cast(pa.timestamp("ms"), safe=False),
-    )
-    return select(TransientList(rows, rows.select(_PASSED_ON), log), skymap, settings)
+    for name, kind in (
+        ("role", pa.string()),
+        ("z_err", pa.float64()),
+        ("last_nondetection", pa.timestamp("ms")),
+    ):
+        rows = rows.append_column(name, pa.nulls(rows.num_rows, kind))
+    discovered = rows["discovered"].cast(pa.timestamp("ms"), safe=False)
+    rows = rows.set_column(rows.schema.get_field_index("discovered"), "discovered", discovered)
+    return TransientList(rows, rows.select(_PASSED_ON), log)
+
+
+def _from_store(snapshot: Snapshot, skymap: SkyMap, settings: Settings) -> TransientList:
+    inside = stored_transients(snapshot, skymap.region(settings.level))
+    (catalog,) = snapshot.manifest.with_role("transients")
+    inside.log.count(outside_reason(settings), catalog["n_rows"] - len(inside) - inside.log.left_out.total())
+    require_time(skymap, "is needed to pick transients from the store")
+    return select(inside, skymap, settings)
 
 
 def _joined(listed: TransientList, known: TransientList) -> TransientList:
@@ -87,6 +96,5 @@ def _joined(listed: TransientList, known: TransientList) -> TransientList:
         [listed.rows, known.rows.select(listed.rows.column_names).cast(listed.rows.schema)]
     )
     blank = pa.table({column.name: pa.nulls(len(known), column.type) for column in listed.extra.schema})
-    return dataclasses.replace(
-        listed, rows=rows, extra=pa.concat_tables([listed.extra, blank]) if blank.num_columns else blank
-    )
+    extra = pa.concat_tables([listed.extra, blank]) if blank.num_columns else blank
+    return dataclasses.replace(listed, rows=rows, extra=extra, days_before=known.days_before)

@@ -12,7 +12,7 @@ from gwhostdb.settings import Settings
 from gwhostdb.sky import healpix
 from gwhostdb.sky.frames import galactic_latitude
 from gwhostdb.store import search
-from gwhostdb.store.manifest import Catalog, Manifest
+from gwhostdb.store.manifest import MERGED, Catalog, Manifest
 from gwhostdb.store.snapshot import Snapshot
 
 
@@ -87,3 +87,29 @@ class Mirrored:
         return completeness.union(
             [self.share(name, distance_mpc, settings) for name in self.limits], distance_mpc.shape
         )
+
+    def merged(self, distance_mpc: np.ndarray, settings: Settings) -> np.ndarray:
+        """The share of all light that the merged hosts hold. `union` would count twice what catalogs share."""
+        weighted = (
+            settings.replace(host_weight="luminosity") if settings.host_weight == "uniform" else settings
+        )
+        best = np.max(
+            [
+                np.zeros(distance_mpc.shape),
+                *(self.share(name, distance_mpc, weighted) for name in self.limits),
+            ],
+            axis=0,
+        )
+        curves = self.manifest.curves
+        if (
+            together := curves.get((MERGED, weighted.host_weight), curves.get((MERGED, "luminosity")))
+        ) is not None:
+            # That curve holds where every compilation that went into it is mirrored in full.
+            whole = [
+                np.isposinf(limit) for name, limit in self.limits.items() if (name, "luminosity") in curves
+            ]
+            applies = np.all(whole, axis=0) if whole else np.zeros(len(best), bool)
+            best = np.maximum(
+                best, applies[:, None] * completeness.curve_share(together, self.band, distance_mpc)
+            )
+        return np.minimum(best, completeness.CAP)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -42,6 +41,7 @@ class Context:
     settings: Settings
     calibrations: Mapping[str, PhotoZCalibration]
     estimator: Estimator | None  # None reads the map's pixels
+    volume: Volume | None  # for the comparison columns
 
     @classmethod
     def of(
@@ -52,11 +52,8 @@ class Context:
             if samples is None:
                 samples = draw_samples(skymap, settings.kde_samples, np.random.default_rng(settings.seed))
             estimator = fit_estimator(samples, settings)
-        return cls(snapshot, skymap, settings, calibrations(snapshot, settings), estimator)
-
-    @cached_property
-    def volume(self) -> Volume | None:
-        return Volume(self.skymap) if self.skymap and self.skymap.has_distance else None
+        volume = Volume(skymap) if settings.compare and skymap and skymap.has_distance else None
+        return cls(snapshot, skymap, settings, calibrations(snapshot, settings), estimator, volume)
 
 
 @dataclass(frozen=True)
@@ -109,7 +106,9 @@ def gather(context: Context, transients: TransientList) -> Scene:
     ra, dec = transients["ra"], transients["dec"]
     pos_err = np.nan_to_num(transients["pos_err_arcsec"], nan=settings.transient_err_arcsec)
     i_sky, lines = sight_lines(context, ra, dec, transients["pos_err_arcsec"])
-    cone, margin = lines.cone_radius_arcsec(settings), search_margin(pos_err, settings)
+    # The odds model also needs the hosts of unrelated transients, which can be nearer than the map allows.
+    reaching = SightLines.without_map(len(ra), settings) if settings.model == "odds" else lines
+    cone, margin = reaching.cone_radius_arcsec(settings), search_margin(pos_err, settings)
 
     placed = np.flatnonzero(pos_err <= settings.max_pos_err_arcsec)
     hits = search.find_by_extent(

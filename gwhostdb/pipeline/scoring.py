@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,7 @@ import pyarrow as pa
 from gwhostdb.inputs.transients import TransientList
 from gwhostdb.inputs.values import floats, present
 from gwhostdb.model.association import associate
-from gwhostdb.pipeline import tabulate
+from gwhostdb.pipeline import odds_scoring, tabulate
 from gwhostdb.pipeline.scene import Context, Scene, best_hosts, gather, time_terms
 from gwhostdb.pipeline.selection import in_region
 from gwhostdb.sky import healpix
@@ -40,6 +41,11 @@ def score(context: Context, transients: TransientList, all_hosts: bool = False) 
 def _score_batch(context: Context, transients: TransientList, index: np.ndarray, all_hosts: bool) -> Scored:
     scene, settings, i_time = gather(context, transients), context.settings, time_terms(context, transients)
     per_transient, per_pair = associate(scene.pairs, scene.sites, context.settings)
+    if settings.model == "odds":
+        signal, noise = odds_scoring.densities(context, scene)
+        own = signal if context.skymap else noise  # with no map, the transient is an ordinary one
+        per_transient = dataclasses.replace(per_transient, p_null=own.unseen / own.total)
+        per_pair = dataclasses.replace(per_pair, p_host=own.terms / own.total[own.transient])
     best, hosts = best_hosts(context, scene, per_pair.p_host)
 
     flags = _flags(context, scene, best, hosts, per_transient.p_null)
@@ -64,9 +70,11 @@ def _score_batch(context: Context, transients: TransientList, index: np.ndarray,
             "i_joint_p84": known * per_transient.i_dist_p84,
             "searched_prob": context.skymap.at(scene.ra, scene.dec).searched_prob,
         }
+        if settings.model == "odds":
+            columns["odds"] = known * signal.total / noise.total
         if settings.time_term != "none":
             columns["i_time"] = np.nan_to_num(i_time, nan=1.0)
-        if settings.compare and context.volume:
+        if context.volume:
             from gwhostdb.pipeline.comparison import host_scores
 
             fits = (best >= 0) & (per_transient.p_null <= 0.5)

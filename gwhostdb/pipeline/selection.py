@@ -15,6 +15,8 @@ from gwhostdb.settings import Settings
 from gwhostdb.sky.region import Region
 from gwhostdb.sky.skymap import SkyMap
 
+_ROWS_TO_SHOW_A_SPAN = 10
+
 
 def in_region(
     skymap: SkyMap, ra: np.ndarray, dec: np.ndarray, pos_err: np.ndarray, settings: Settings
@@ -85,4 +87,12 @@ def select(transients: TransientList, skymap: SkyMap, settings: Settings) -> Tra
 
     role = np.where(undecided, np.where(dated & (delay < 0) & ~same_day, "background", "candidate"), role)
     rows = transients.rows.drop_columns("role").append_column("role", pa.array(role, pa.string()))
-    return dataclasses.replace(transients, rows=rows).take(np.flatnonzero(keep))
+    before = delay[delay < 0]
+    # A few rows say little of how long a background was gathered for, so it is then taken to span its window.
+    days_before = -before.min() if len(before) >= _ROWS_TO_SHOW_A_SPAN else np.inf
+    so_far = (
+        np.inf if np.isnan(delay[role == "candidate"]).any() else np.fmax.reduce(delay, initial=0) or np.inf
+    )
+    return dataclasses.replace(transients, rows=rows, days_before=days_before, days_after=so_far).take(
+        np.flatnonzero(keep)
+    )

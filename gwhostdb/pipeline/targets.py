@@ -59,7 +59,9 @@ def likeliest_galaxies(snapshot: Snapshot, skymap: SkyMap, by: str, settings: Se
     inside = searched <= settings.level
     order = np.flatnonzero(inside & np.isfinite(log_score))
     order = order[np.argsort(-log_score[order], kind="stable")]
-    context = Context.of(snapshot, skymap, settings.replace(host_weight=_WEIGHTS[by], estimator="pixel"))
+    context = Context.of(
+        snapshot, skymap, settings.replace(host_weight=_WEIGHTS[by], estimator="pixel", compare=False)
+    )
     p_missing, score = _missing_share(context, skymap), targeting.normalised(log_score[order])
     table = hosts.take(order).add_column(0, "rank", pa.array(np.arange(len(order)) + 1))
     for name, column in {
@@ -71,7 +73,8 @@ def likeliest_galaxies(snapshot: Snapshot, skymap: SkyMap, by: str, settings: Se
         table = table.append_column(name, pa.array(column))
     return Result(
         table,
-        provenance(context) | {"by": by, "p_missing": p_missing, "unscored": int(inside.sum()) - len(order)},
+        provenance(snapshot, skymap, settings)
+        | {"by": by, "p_missing": p_missing, "unscored": int(inside.sum()) - len(order)},
     )
 
 

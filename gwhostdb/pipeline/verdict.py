@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
@@ -21,21 +21,37 @@ from gwhostdb.settings import Settings
 from gwhostdb.sky import healpix
 from gwhostdb.sky.skymap import SkyMap
 from gwhostdb.store.manifest import Manifest
+from gwhostdb.store.snapshot import Snapshot
 
+_NO_RATE = (
+    "With no background, unrelated transients are taken to come at {0.all_sky_per_day:g} a day over the sky."
+)
 _SMALL_BACKGROUND = 100
 _DEEPER_SHARE = 0.25
 _DEEPER_MAG = 0.5
 
 
+def _score_column(columns: Collection[str]) -> str:
+    return "odds" if "odds" in columns else "i_joint"
+
+
 def best_first(rows: pa.Table) -> np.ndarray:
     """The order of the ranking. Ties go by name and place, so the list's own order leaves no trace."""
-    keys = [("i_joint", "descending"), ("name", "ascending"), ("ra", "ascending"), ("dec", "ascending")]
+    keys = [
+        (_score_column(rows.column_names), "descending"),
+        ("name", "ascending"),
+        ("ra", "ascending"),
+        ("dec", "ascending"),
+    ]
     return pc.sort_indices(rows, keys).to_numpy().astype(np.int64)
 
 
 def with_significance(rows: pa.Table) -> pa.Table:
     """Add `rank`, `p_value` and `p_holm` to rows that are in order."""
-    scores, is_candidate = rows["i_joint"].to_numpy(), equals(rows["role"], "candidate")
+    scores, is_candidate = (
+        rows[_score_column(rows.column_names)].to_numpy(),
+        equals(rows["role"], "candidate"),
+    )
     p_value, p_holm = np.full((2, len(scores)), np.nan)
     if not is_candidate.all():
         p_value[is_candidate] = significance.p_values(scores[is_candidate], scores[~is_candidate])
@@ -63,6 +79,7 @@ def summarise(context: Context, skymap: SkyMap, rows: pa.Table, log: ReadLog) ->
         p_event=pc.min(candidates["p_holm"]).as_py(),
         lead=lead,
         lead_reason=reason,
+        **_chances(candidates, context.settings),
         left_out=dict(log.left_out),
         bad_rows=list(log.bad_rows),
         covered_probability=covered,
@@ -70,8 +87,27 @@ def summarise(context: Context, skymap: SkyMap, rows: pa.Table, log: ReadLog) ->
             *log.warnings,
             *_warnings(context.snapshot.manifest, skymap, candidates, background, covered),
         ],
-        notes=list(log.notes),
+        notes=[
+            *log.notes,
+            *(
+                [_NO_RATE.format(context.settings)]
+                if context.settings.model == "odds" and not background.num_rows
+                else []
+            ),
+        ],
     )
+
+
+def _chances(candidates: pa.Table, settings: Settings) -> dict[str, Any]:
+    if settings.model != "odds":
+        return {}
+    chances = candidates["p_counterpart"].to_numpy()
+    best = float(chances[0]) if len(chances) else None
+    return {
+        "p_counterpart": best,
+        "p_none": max(1 - float(chances.sum()), 0),
+        "counterpart_prior": settings.counterpart_prior,
+    }
 
 
 def _times(first: float, second: float) -> str:
@@ -81,17 +117,17 @@ def _times(first: float, second: float) -> str:
 def _lead(
     leaders: list[dict[str, Any]], background: list[dict[str, Any]], settings: Settings
 ) -> tuple[str, str]:
-    first = leaders[0]
+    first, key = leaders[0], _score_column(leaders[0])
     if len(leaders) == 1:
         reason = "it is the only candidate"
         if background:
-            reason += f", and scores {_times(first['i_joint'], background[0]['i_joint'])} the best background source"
+            reason += f", and scores {_times(first[key], background[0][key])} the best background source"
         return "clear", reason
     second = leaders[1]
-    reason = f"it scores {_times(first['i_joint'], second['i_joint'])} {second['name']}"
-    if first["i_joint_p16"] <= second["i_joint_p84"]:
+    reason = f"it scores {_times(first[key], second[key])} {second['name']}"
+    if key == "i_joint" and first["i_joint_p16"] <= second["i_joint_p84"]:
         return "ambiguous", f"{reason}, and their intervals overlap"
-    return "ambiguous" if first["i_joint"] < settings.ambiguous_ratio * second["i_joint"] else "clear", reason
+    return "ambiguous" if first[key] < settings.ambiguous_ratio * second[key] else "clear", reason
 
 
 def _warnings(
@@ -106,7 +142,8 @@ def _warnings(
     if skymap.mock:
         yield f"{skymap.name} is a mock or test event, not a real merger."
     if not skymap.has_distance:
-        yield "The map has no distances, so this ranks by sky position alone."
+        also = "and offset from the host" if "odds" in candidates.column_names else "alone"
+        yield f"The map has no distances, so this ranks by sky position {also}."
     elif some := flagged("no_gw_distance"):
         yield f"The map has no distance at {some}; sky position alone scores there."
     if some := flagged("not_covered"):
@@ -138,16 +175,16 @@ def _deeper_around_candidates(
             yield catalog["name"]
 
 
-def provenance(context: Context) -> dict[str, Any]:
+def provenance(snapshot: Snapshot, skymap: SkyMap | None, settings: Settings) -> dict[str, Any]:
     """What a reader needs to make the same result again."""
-    settings = dataclasses.asdict(context.settings)
-    meta = context.snapshot.provenance | {
-        "seed": context.settings.seed,
+    values = dataclasses.asdict(settings)
+    meta = snapshot.provenance | {
+        "seed": settings.seed,
         "settings": {
-            name: list(value) if isinstance(value, tuple) else value for name, value in settings.items()
+            name: list(value) if isinstance(value, tuple) else value for name, value in values.items()
         },
     }
-    if skymap := context.skymap:
+    if skymap:
         meta |= {
             "event": skymap.name,
             "merger_time": "" if skymap.time is None else str(skymap.time),

@@ -45,6 +45,10 @@ class Summary:
     p_event: float | None = None  # None with no candidate or no background
     lead: str | None = None  # clear or ambiguous
     lead_reason: str = ""
+    # With the odds model: the first candidate's chance, the chance that it is none of them, and the prior f.
+    p_counterpart: float | None = None
+    p_none: float | None = None
+    counterpart_prior: float | None = None
     cross_pairs: CrossPairs | None = None
     left_out: dict[str, int] = field(default_factory=dict)  # rows, by reason
     bad_rows: list[str] = field(default_factory=list)
@@ -58,6 +62,11 @@ class Summary:
         if self.best is None:
             return "There is no candidate to rank."
         lead = f"{self.best} ranks first, and its lead is {self.lead}: {self.lead_reason}."
+        if self.p_counterpart is not None and self.p_none is not None:
+            lead += (
+                f" The chance that it is the counterpart is {_percent(self.p_counterpart)}, and that no listed "
+                f"candidate is, {_percent(self.p_none)} (prior f = {self.counterpart_prior:g})."
+            )
         if self.p_event is None:
             return f"{lead} With no background there is no p_event."
         meaning = "significant at 5%" if self.p_event <= _SIGNIFICANT else "not significant"
@@ -81,6 +90,10 @@ class Summary:
             *self.notes,
         ]
         return "\n".join(map(printable, lines))
+
+
+def _percent(chance: float) -> str:
+    return "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{chance:.0%}"
 
 
 def left_out_text(left_out: Mapping[str, int]) -> str:

@@ -8,6 +8,7 @@ from astropy.coordinates import SkyCoord
 from scipy import stats
 
 from gwhostdb import InputError, OffsetClass, Settings
+from gwhostdb.inputs.skymaps import read_skymap
 from gwhostdb.model.offsets import p_out
 from tests import reference
 from tests.catalog_rows import ps1_stack
@@ -252,6 +253,7 @@ def test_a_cross_pair_is_the_score_of_a_scene_rebuilt_at_the_other_place(store, 
 
 def test_comparison_columns_match_ligo_skymap(store):
     import astropy.units as u
+    from ligo.skymap.distance import parameters_to_moments
     from ligo.skymap.io import read_sky_map
     from ligo.skymap.moc import uniq2pixarea
     from ligo.skymap.postprocess import crossmatch
@@ -278,12 +280,18 @@ def test_comparison_columns_match_ligo_skymap(store):
     )
     density = sky * norm * stats.norm.pdf(radii, mu, sigma)
     probability = density * uniq2pixarea(pixels["UNIQ"])[:, None] * radii**2 * 0.05
-    denser = [probability[density >= each].sum() for each in theirs.probdensity_vol]
+    here = read_skymap(GW170817).at(places["ra"], places["dec"])
+    at_hosts = (
+        here.density
+        * parameters_to_moments(here.mu, here.sigma)[2]
+        * stats.norm.pdf(distance, here.mu, here.sigma)
+    )
+    denser = [probability[density >= each].sum() for each in at_hosts]
     assert found["searched_prob_vol"].to_numpy() == pytest.approx(denser, abs=0.001)
     seen = np.clip(
         (10**6.8 - 10 ** (-0.4 * (17 - 5 * np.log10(distance) - 25))) / (10**6.8 - 10**4.8), 0.01, 1
     )
-    score = theirs.probdensity_vol * 10 ** (-0.4 * mag) * distance**2 * seen
+    score = at_hosts * 10 ** (-0.4 * mag) * distance**2 * seen
     assert found["arcavi_score"].to_numpy() == pytest.approx(score / score.sum(), rel=1e-3)
 
 

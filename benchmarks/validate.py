@@ -1,0 +1,105 @@
+"""The injection trials and the calibration of docs/validation.md, as Markdown.
+
+python -m benchmarks.validate STORE TNS_LIST GW170817_MAP GW190425_MAP GW190814_MAP S230518h_MAP
+"""
+
+import dataclasses
+import sys
+
+import numpy as np
+from scipy import stats
+
+import gwhostdb
+from gwhostdb import Population, Settings
+from gwhostdb.injection.recovery import recovery
+from gwhostdb.injection.trial import SCORES, Trial, run_trial
+from gwhostdb.inputs.skymaps import read_skymap
+from gwhostdb.inputs.transients import read_transients
+from gwhostdb.model.odds import p_counterpart
+from gwhostdb.model.significance import p_values
+from gwhostdb.store.snapshot import Snapshot
+
+EVENTS = ("GW170817", "GW190425", "GW190814", "S230518h")
+LAST_DAY = np.datetime64("2019-07-15", "ms")  # the list ends in August 2019, so later events are moved here
+EVERY_EVENT = {"as assumed": Population(), "λ = 1": Population(offset_scale=1)}
+ON_GW190425 = {
+    "λ = 0.3": Population(offset_scale=0.3),
+    "λ = 3": Population(offset_scale=3),
+    "hosts by mass": Population(weight="mass"),
+    "hosts by number": Population(weight="number"),
+    "photo-z errors × 3": Population(photoz_scale=3),
+    "half the background crowds": Population(crowding=0.5),
+    "real supernovae": Population(stand_ins=True),
+}
+INJECTIONS = 5000
+BINS = np.array([0, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 1.0])
+DAYS = (0.1, 0.3, 1, 3, 14)
+
+
+def simulate_events(
+    trial: Trial, count: int, rng: np.random.Generator, prior: float = 0.5
+) -> tuple[np.ndarray, np.ndarray]:
+    """Every candidate's `p_counterpart` in made-up events, and whether it is the counterpart."""
+    chances, truths = [], []
+    rate = trial.unrelated_per_day * trial.background["sky"].mean() / Settings().level
+    for days in rng.choice(DAYS, count):
+        unrelated = rng.integers(
+            len(trial.background.weights), size=rng.poisson(trial.unrelated_per_day * days)
+        )
+        real = rng.integers(len(trial.counterparts.weights), size=int(rng.random() < prior))
+        odds, i_sky = (
+            np.append(trial.counterparts[name][real], trial.background[name][unrelated])
+            for name in ("odds", "sky")
+        )
+        chances.append(p_counterpart(odds, i_sky, rate * days, prior))
+        truths.append(np.arange(len(odds)) < len(real))
+    return np.concatenate(chances), np.concatenate(truths)
+
+
+def calibration_cells(trial: Trial, rng: np.random.Generator) -> list[str]:
+    chance, truth = simulate_events(trial, 20_000, rng)
+    place = np.searchsorted(BINS[1:-1], chance)
+    cells = [
+        f"{chance[place == i].mean():.2f} → {truth[place == i].mean():.2f}"
+        if (place == i).sum() >= 100
+        else ""
+        for i in range(len(BINS) - 1)
+    ]
+    first, second = np.array_split(rng.permutation(trial.background["odds"]), 2)
+    return [*cells, f"{stats.kstest(p_values(first, second), 'uniform').statistic:.3f}"]
+
+
+def print_row(*cells: str) -> None:
+    print("| " + " | ".join(cells) + " |", flush=True)
+
+
+def main(store: str, transients: str, *maps: str) -> None:
+    snapshot, real, settings = Snapshot(gwhostdb.open(store).path), read_transients(transients), Settings()
+    rng, calibration = np.random.default_rng(0), []
+    print_row("Map", "Counterparts", *(f"`{name}`" for name in SCORES), "±")
+    print_row(*["---"] * (len(SCORES) + 3))
+    for event, path in zip(EVENTS, maps, strict=True):
+        skymap = read_skymap(path)
+        skymap = dataclasses.replace(skymap, time=min(skymap.time or LAST_DAY, LAST_DAY))
+        for label, population in (EVERY_EVENT | (ON_GW190425 if event == "GW190425" else {})).items():
+            population = dataclasses.replace(population, count=INJECTIONS)
+            trial = run_trial(snapshot, skymap, real, population, settings, lambda step, share: None)
+            rows = recovery(trial, settings, {}).to_records()
+            errors = [max(row[f"recovered_{at}_err"] for row in rows) for at in ("1pct", "10pct")]
+            print_row(
+                event,
+                label,
+                *(f"{row['recovered_1pct']:.2f} / {row['recovered_10pct']:.2f}" for row in rows),
+                "{:.2f} / {:.2f}".format(*errors),
+            )
+            if label in EVERY_EVENT:
+                calibration.append([event, label, *calibration_cells(trial, rng)])
+    print()
+    print_row("Map", "Counterparts", *(f"to {edge:g}" for edge in BINS[1:]), "KS")
+    print_row(*["---"] * (len(BINS) + 2))
+    for row in calibration:
+        print_row(*row)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

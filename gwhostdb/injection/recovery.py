@@ -1,0 +1,72 @@
+"""The share of counterparts that each score recovers, against the share of the background that it lets through."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from gwhostdb.injection.trial import SCORES, Sample, Trial
+from gwhostdb.results.recovery import Recovery
+from gwhostdb.settings import Settings
+
+_SHARES = np.geomspace(1e-3, 1, 61)
+_REPORTED = {"1pct": 20, "10pct": 40}  # places in _SHARES
+_RESAMPLES = 200
+
+
+def _recovered(counterparts: Sample, background: Sample, name: str, rng: np.random.Generator) -> np.ndarray:
+    """Recovery at each of `_SHARES`: first as measured, then for bootstrap resamples of both samples."""
+    order = np.argsort(-background[name])
+    better, as_good = (
+        np.searchsorted(-background[name][order], -counterparts[name], side) for side in ("left", "right")
+    )
+    place_in_tie = rng.random(
+        len(better)
+    )  # a counterpart that ties with some background falls anywhere among it
+    curves = []
+    for resample in range(_RESAMPLES + 1):
+        ours, theirs = (
+            sample.weights * (rng.exponential(size=len(sample.weights)) if resample else 1)
+            for sample in (counterparts, background)
+        )
+        passed = np.append(0, np.cumsum(theirs[order])) / theirs.sum()
+        false_alarms = passed[better] + place_in_tie * (passed[as_good] - passed[better])
+        bins = np.minimum(np.searchsorted(_SHARES, false_alarms), len(_SHARES) - 1)
+        curves.append(np.cumsum(np.bincount(bins, ours, len(_SHARES))) / ours.sum())
+    return np.array(curves)
+
+
+def recovery(trial: Trial, settings: Settings, meta: dict[str, Any]) -> Recovery:
+    unrelated, rows, curves = trial.unrelated_per_day * settings.window_days, [], []
+    for name in SCORES:
+        found = _recovered(trial.counterparts, trial.background, name, np.random.default_rng(settings.seed))
+        measured, error = found[0], found[1:].std(axis=0)
+        row: dict[str, Any] = {"score": name}
+        for label, place in _REPORTED.items():
+            row |= {f"recovered_{label}": measured[place], f"recovered_{label}_err": error[place]}
+        for chance in (50, 90):
+            row[f"observe_for_{chance}pct"] = 1 + round(
+                unrelated * np.interp(chance / 100, measured, _SHARES)
+            )
+        rows.append(row)
+        curves.append(
+            pa.table(
+                {
+                    "score": [name] * len(_SHARES),
+                    "false_alarm_share": _SHARES,
+                    "recovered": measured,
+                    "recovered_err": error,
+                }
+            )
+        )
+    weights = trial.counterparts.weights
+    facts = {
+        "counterparts": round(weights.sum() ** 2 / (weights**2).sum()),
+        "background": len(trial.background.weights),
+        "turns": trial.turns,
+        "hosts_in_store": None if np.isnan(trial.in_store) else trial.in_store,
+        "unrelated_candidates": unrelated,
+    }
+    return Recovery(pa.Table.from_pylist(rows), meta | facts, pa.concat_tables(curves))

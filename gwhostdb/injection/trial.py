@@ -1,0 +1,168 @@
+"""Scores counterparts and background alike, on the map and, if its background is small, on turned copies of it."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from gwhostdb.errors import InputError
+from gwhostdb.injection.counterparts import TurnedMap, draw_counterparts
+from gwhostdb.inputs.log import ReadLog
+from gwhostdb.inputs.options import ReadOptions
+from gwhostdb.inputs.transients import TransientList, read_transients
+from gwhostdb.inputs.values import floats, matches
+from gwhostdb.model.prior import distance_prior
+from gwhostdb.pipeline.scene import Context, sight_lines
+from gwhostdb.pipeline.scoring import score
+from gwhostdb.pipeline.selection import in_region, select
+from gwhostdb.settings import Population, Settings
+from gwhostdb.sky.frames import helio_to_cmb
+from gwhostdb.sky.skymap import SkyMap
+from gwhostdb.store.snapshot import Snapshot
+
+# Each score's column, and its sign when larger is to be better.
+SCORES = {
+    "sky": ("i_sky", 1),
+    "searched_prob_vol": ("searched_prob_vol", -1),
+    "arcavi": ("log_arcavi_score", 1),
+    "paper": ("i_joint", 1),
+    "odds": ("odds", 1),
+}
+
+_WANTED_BACKGROUND = 2000
+_MAX_TURNS = 60
+_MIN_ROWS = 20
+_DEGREES = ReadOptions(ra_unit="deg")
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A row of scores per transient, in the order of `SCORES`, with its weight."""
+
+    scores: np.ndarray
+    weights: np.ndarray
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.scores[:, list(SCORES).index(name)]
+
+
+@dataclass(frozen=True)
+class Trial:
+    counterparts: Sample
+    background: Sample
+    turns: int
+    in_store: float  # the share of injected counterparts whose host is in the store
+    unrelated_per_day: float  # in the region itself, unturned
+
+
+def run_trial(
+    snapshot: Snapshot,
+    skymap: SkyMap,
+    transients: TransientList,
+    population: Population,
+    settings: Settings,
+    progress: Callable[[str, float], None],
+) -> Trial:
+    if not skymap.has_distance:
+        raise InputError(
+            f"the map of {skymap.name} has no distances, which injections need; give one that has"
+        )
+    settings = settings.replace(model="odds", compare=True, time_term="none", estimator="pixel")
+    shared, rng = Context.of(snapshot, skymap, settings), np.random.default_rng(settings.seed)
+    own = _background(transients, skymap, settings)
+    turns = int(np.clip(np.ceil(_WANTED_BACKGROUND / max(len(own), 1)), 1, _MAX_TURNS))
+
+    counterparts, background, in_store = [], [], []
+    for turn, count in enumerate(map(len, np.array_split(np.arange(population.count), turns))):
+        progress("Injecting", turn / turns)
+        turned = TurnedMap(
+            *(getattr(skymap, field.name) for field in dataclasses.fields(SkyMap)),
+            turn_deg=360 * turn / turns,
+        )  # type: ignore[misc]
+        context = dataclasses.replace(
+            shared, skymap=turned, volume=shared.volume and shared.volume.seen_through(turned)
+        )
+        if population.stand_ins:
+            injected, weights = _stand_ins(context, turned, transients)
+        else:
+            drawn = draw_counterparts(context, turned, population, count, rng)
+            inside = in_region(turned, drawn["ra"], drawn["dec"], np.zeros(count), settings)
+            injected, weights = (
+                read_transients(
+                    pa.table(
+                        {key: drawn[key][inside] for key in ("ra", "dec")}
+                        | {"role": pa.repeat("candidate", int(inside.sum()))}
+                    ),
+                    _DEGREES,
+                ),
+                np.ones(inside.sum()),
+            )
+            in_store += list(drawn["in_store"][inside])
+        counterparts.append(Sample(_scores(context, injected), weights))
+        scores = _scores(context, _background(transients, turned, settings))
+        background.append(Sample(scores, np.ones(len(scores))))
+
+    pooled = [
+        Sample(np.vstack([part.scores for part in parts]), np.concatenate([part.weights for part in parts]))
+        for parts in (counterparts, background)
+    ]
+    if len(pooled[1].weights) < _MIN_ROWS or np.count_nonzero(pooled[0].weights) < _MIN_ROWS:
+        raise InputError(
+            f"there are {len(pooled[1].weights)} background sources and {len(pooled[0].weights)} "
+            "counterparts, too few to measure with; "
+            "give a list that covers the year before the merger, or move the merger into it with --time"
+        )
+    i_sky = pooled[1]["sky"]
+    crowded = Sample(pooled[1].scores, 1 - population.crowding + population.crowding * i_sky / i_sky.mean())
+    per_day = len(own) / min(own.days_before, settings.background_days)
+    return Trial(pooled[0], crowded, turns, float(np.mean(in_store)) if in_store else np.nan, per_day)
+
+
+def _background(transients: TransientList, skymap: SkyMap, settings: Settings) -> TransientList:
+    chosen = select(dataclasses.replace(transients, log=ReadLog(), could_be_hours=False), skymap, settings)
+    return chosen.take(
+        np.flatnonzero(
+            (chosen["role"] == "background")
+            & in_region(skymap, chosen["ra"], chosen["dec"], chosen["pos_err_arcsec"], settings)
+        )
+    )
+
+
+def _scores(context: Context, transients: TransientList) -> np.ndarray:
+    """A score that does not exist, for want of a host, is the worst."""
+    rows = score(context, transients).rows
+    return np.column_stack(
+        [np.nan_to_num(sign * floats(rows[column]), nan=-np.inf) for column, sign in SCORES.values()]
+    )
+
+
+def _stand_ins(
+    context: Context, skymap: SkyMap, transients: TransientList
+) -> tuple[TransientList, np.ndarray]:
+    """Real supernovae of any date, weighted so that their places and distances follow the map's.
+
+    Their redshifts give the weights. The scores never see them, since the odds model takes no transient's redshift.
+    """
+    from scipy.stats import gaussian_kde
+
+    settings, ra, dec = context.settings, transients["ra"], transients["dec"]
+    distance = distance_prior(settings).cosmology.distance(helio_to_cmb(transients["z"], ra, dec))
+    usable = matches(transients.rows["type"], "^(SN|SLSN)") & (distance > 1)
+    if usable.sum() < _MIN_ROWS:
+        raise InputError(
+            "stand-ins are the list's supernovae that have redshifts, and it has too few; give a list from TNS"
+        )
+    chosen = np.flatnonzero(usable & in_region(skymap, ra, dec, np.zeros(len(ra)), settings))
+    i_sky, lines = sight_lines(context, ra[chosen], dec[chosen])
+    theirs = (
+        gaussian_kde(np.log(distance[usable]))(np.log(distance[chosen])) / distance[chosen]
+        if len(chosen)
+        else 1.0
+    )
+    return transients.take(chosen), i_sky * lines.has_distance * lines.pdf(distance[chosen, None], settings)[
+        :, 0
+    ] / theirs
