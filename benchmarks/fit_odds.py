@@ -20,7 +20,7 @@ from gwhostdb.inputs.values import floats
 from gwhostdb.model.offsets import offset_density, total_error
 from gwhostdb.pipeline import galaxies
 from gwhostdb.pipeline.odds_scoring import to_d25
-from gwhostdb.sky.sphere import ARCSEC
+from gwhostdb.sky.sphere import ARCSEC, separation
 
 IN_TABLE_ARCSEC = 5.0
 MIN_Z = 0.001  # nearer ones are novae and Galactic stars
@@ -33,10 +33,9 @@ class Supernovae:
 
     def __init__(self, store: gwhostdb.Store, path: Path) -> None:
         listed = read_transients(path)
+        self.true_centres = floats(listed.extra["true_host_ra"]), floats(listed.extra["true_host_dec"])
         self.positions = listed.rows.select(["ra", "dec"])
-        near = store.cone(
-            floats(listed.extra["true_host_ra"]), floats(listed.extra["true_host_dec"]), IN_TABLE_ARCSEC
-        )
+        near = store.cone(*self.true_centres, IN_TABLE_ARCSEC)
         index, first = np.unique(near["cone"], return_index=True)
         row = np.full(len(listed), -1)
         row[index] = first
@@ -83,9 +82,9 @@ def main(store: gwhostdb.Store, hosts_path: Path, redshifts_path: Path) -> None:
     z = z[z > MIN_Z]
     densities = {name: supernovae.densities(half) for name, half in HALVES.items()}
     print(
-        "| Fitted on | Offsets: weight × λ | Median z, slope | KS distance in z | True host named | Wrong host |"
+        "| Fitted on | Offsets: weight × λ | Median z, slope | KS distance in z | True host named | Wrong host | Plainly |"
     )
-    print("|---" * 6 + "|")
+    print("|---" * 7 + "|")
     for fitted, tested in (("odd", "even"), ("even", "odd")):
         weight, narrow, wide = fit_offsets(densities[fitted])
         slope, _, median = stats.fisk.fit(z[HALVES[fitted]], 3, floc=0, scale=0.05)
@@ -103,12 +102,16 @@ def main(store: gwhostdb.Store, hosts_path: Path, redshifts_path: Path) -> None:
         )
         in_table, confident = supernovae.in_table[rows], found["p_assoc"] > 0.5
         named = confident & (found["host_id"] == supernovae.hosts["host_id"].to_numpy()[rows])
+        # A large galaxy's centre can differ between catalogs by more than IN_TABLE_ARCSEC.
+        off_centre = separation(
+            *(centre[rows] for centre in supernovae.true_centres), found["host_ra"], found["host_dec"]
+        )
+        elsewhere = confident & (off_centre > found["dlr_arcsec"])
         gap = stats.kstest(z[HALVES[tested]], stats.fisk(slope, scale=median).cdf).statistic
         offsets = f"{weight:.2f} × {SCALES[narrow]:.2f} + {1 - weight:.2f} × {SCALES[wide]:.2f}"
+        wrong = f"{share(confident[~in_table])} | {elsewhere[~in_table].mean():.1%}"
         redshifts = f"{median:.4f}, {slope:.2f} | {gap:.3f}"
-        print(
-            f"| {fitted} rows | {offsets} | {redshifts} | {share(named[in_table])} | {share(confident[~in_table])} |"
-        )
+        print(f"| {fitted} rows | {offsets} | {redshifts} | {share(named[in_table])} | {wrong} |")
 
 
 if __name__ == "__main__":

@@ -16,7 +16,6 @@ from gwhostdb.injection.trial import SCORES, Trial, run_trial
 from gwhostdb.inputs.skymaps import read_skymap
 from gwhostdb.inputs.transients import read_transients
 from gwhostdb.model.odds import p_counterpart
-from gwhostdb.model.significance import p_values
 from gwhostdb.store.snapshot import Snapshot
 
 EVENTS = ("GW170817", "GW190425", "GW190814", "S230518h")
@@ -33,11 +32,12 @@ ON_GW190425 = {
 }
 INJECTIONS = 5000
 BINS = np.array([0, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 1.0])
+QUIET_DAYS = ("2018-09-01", "2018-11-01", "2019-01-01", "2019-03-01", "2019-06-15")
 DAYS = (0.1, 0.3, 1, 3, 14)
 
 
 def simulate_events(
-    trial: Trial, count: int, rng: np.random.Generator, prior: float = 0.5
+    trial: Trial, count: int, rng: np.random.Generator, floor: bool, prior: float = 0.5
 ) -> tuple[np.ndarray, np.ndarray]:
     """Every candidate's `p_counterpart` in made-up events, and whether it is the counterpart."""
     chances, truths = [], []
@@ -51,22 +51,20 @@ def simulate_events(
             np.append(trial.counterparts[name][real], trial.background[name][unrelated])
             for name in ("odds", "sky")
         )
-        chances.append(p_counterpart(odds, i_sky, rate * days, prior))
+        chances.append(p_counterpart(odds, i_sky * floor, rate * days, prior))
         truths.append(np.arange(len(odds)) < len(real))
     return np.concatenate(chances), np.concatenate(truths)
 
 
-def calibration_cells(trial: Trial, rng: np.random.Generator) -> list[str]:
-    chance, truth = simulate_events(trial, 20_000, rng)
+def calibration_cells(trial: Trial, floor: bool = True) -> list[str]:
+    chance, truth = simulate_events(trial, 20_000, np.random.default_rng(0), floor)
     place = np.searchsorted(BINS[1:-1], chance)
-    cells = [
+    return [
         f"{chance[place == i].mean():.2f} → {truth[place == i].mean():.2f}"
         if (place == i).sum() >= 100
         else ""
         for i in range(len(BINS) - 1)
     ]
-    first, second = np.array_split(rng.permutation(trial.background["odds"]), 2)
-    return [*cells, f"{stats.kstest(p_values(first, second), 'uniform').statistic:.3f}"]
 
 
 def print_row(*cells: str) -> None:
@@ -75,7 +73,7 @@ def print_row(*cells: str) -> None:
 
 def main(store: str, transients: str, *maps: str) -> None:
     snapshot, real, settings = Snapshot(gwhostdb.open(store).path), read_transients(transients), Settings()
-    rng, calibration = np.random.default_rng(0), []
+    calibration = []
     print_row("Map", "Counterparts", *(f"`{name}`" for name in SCORES), "±")
     print_row(*["---"] * (len(SCORES) + 3))
     for event, path in zip(EVENTS, maps, strict=True):
@@ -92,13 +90,24 @@ def main(store: str, transients: str, *maps: str) -> None:
                 *(f"{row['recovered_1pct']:.2f} / {row['recovered_10pct']:.2f}" for row in rows),
                 "{:.2f} / {:.2f}".format(*errors),
             )
-            if label in EVERY_EVENT:
-                calibration.append([event, label, *calibration_cells(trial, rng)])
+            if label == "as assumed":
+                calibration.append([event, *calibration_cells(trial)])
+                calibration.append([f"{event}, no floor", *calibration_cells(trial, floor=False)])
     print()
-    print_row("Map", "Counterparts", *(f"to {edge:g}" for edge in BINS[1:]), "KS")
-    print_row(*["---"] * (len(BINS) + 2))
+    print_row("Map", *(f"to {edge:g}" for edge in BINS[1:]))
+    print_row(*["---"] * len(BINS))
     for row in calibration:
         print_row(*row)
+
+    # On dates with no merger, every candidate is unrelated.
+    rankings = [
+        gwhostdb.open(store).rank(maps[1], transients, time=day, model="odds", draws=0) for day in QUIET_DAYS
+    ]
+    p = np.concatenate([ranking["p_value"][ranking["role"] == "candidate"] for ranking in rankings])
+    below = ", ".join(f"{(p <= level).mean():.1%} at or below {level:g}" for level in (0.01, 0.1, 0.5))
+    print(
+        f"\n{len(p):,} p-values: {below}; KS distance from uniform {stats.kstest(p, 'uniform').statistic:.3f}"
+    )
 
 
 if __name__ == "__main__":

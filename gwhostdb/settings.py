@@ -46,8 +46,10 @@ def _refuse_unknown(kind: type, values: Mapping[str, Any]) -> None:
     known = [spec.name for spec in dataclasses.fields(kind)]
     for name in values:
         if name not in known:
-            close = difflib.get_close_matches(name, known, n=1)
-            cure = f"did you mean {close[0]}?" if close else "docs/method.md lists the settings"
+            close = [each for each in known if name in each][:4] or difflib.get_close_matches(
+                name, known, n=1
+            )
+            cure = f"did you mean {' or '.join(close)}?" if close else "docs/method.md lists the settings"
             raise InputError(f"there is no setting {name!r}; {cure}")
 
 
@@ -135,7 +137,7 @@ class Settings:
     ambiguous_ratio: float = _number(3.0, 1, 1e6)
 
     # The odds model. Offsets are in D25 radii; `python -m benchmarks.fit_odds` fits those of unrelated transients.
-    counterpart_prior: float = _number(0.5, 1e-9, 1 - 1e-9)
+    counterpart_prior: float = _number(0.5, 1e-6, 0.9999)
     counterpart_offsets: tuple[OffsetClass, ...] = (
         OffsetClass(weight=0.6, scale=0.25),
         OffsetClass(weight=0.3, scale=0.7),
@@ -168,7 +170,7 @@ class Settings:
             object.__setattr__(self, name, _offset_classes(name, getattr(self, name)))
         if self.model == "odds" and (self.use_transient_z or self.cross_pairs):
             raise InputError(
-                "settings use_transient_z and cross_pairs belong to the paper model; drop them, or --model odds"
+                "settings use_transient_z and cross_pairs belong to the paper model; drop them, or use that model"
             )
         for low, high in (
             ("min_distance_mpc", "max_distance_mpc"),

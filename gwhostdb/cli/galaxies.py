@@ -46,6 +46,7 @@ def galaxies(
     from gwhostdb.cli import show
     from gwhostdb.results.writers import records
 
+    output.check(skymap)
     with show.progress_bar():
         result = store.galaxies(skymap, by=by, settings=with_flags(settings, level=level))
     rows = [row | {"name": row["name"] or row["host_id"]} for row in records(result.to_arrow().slice(0, top))]

@@ -54,6 +54,7 @@ def inject(
     from gwhostdb.cli import show
     from gwhostdb.results.writers import check_output, whole_file
 
+    output.check(skymap, transients)
     plot = plot and check_output(plot, (".png", ".pdf", ".svg"))
     population = gwhostdb.Population(
         count=count,

@@ -37,6 +37,18 @@ class Output:
     format: Format
     file: Path | None
 
+    def check(self, *inputs: str | Path | None, also: Path | None = None) -> None:
+        """Refuse, before any work, to write over an input, or to write two tables to one file."""
+        from gwhostdb.results.writers import check_output
+
+        taken = {Path(path).resolve() for path in inputs if path}
+        for path in filter(None, (self.file, also)):
+            if check_output(path).resolve() in taken:
+                raise InputError(
+                    f"{path} is already an input or an output of this command; write to another file"
+                )
+            taken.add(path.resolve())
+
 
 def shared(**groups: Callable[..., Any]) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """Replace each named parameter of a command with the options of the function that builds it."""

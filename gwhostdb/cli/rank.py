@@ -20,6 +20,7 @@ from gwhostdb.cli.options import (
     store_option,
     with_flags,
 )
+from gwhostdb.errors import InputError
 
 Model = Annotated[str | None, Option(metavar="paper|odds", help="odds adds probabilities. Default: paper.")]
 HostsOut = Annotated[Path | None, Option(metavar="FILE", help="Save every galaxy tried, not just the best.")]
@@ -70,9 +71,8 @@ def rank(
 ) -> None:
     """Rank transients as counterparts of a gravitational-wave event."""
     from gwhostdb.cli import show
-    from gwhostdb.results.writers import check_output
 
-    hosts_out = hosts_out and check_output(hosts_out)
+    output.check(skymap, transients, samples, also=hosts_out)
     settings = with_flags(
         settings,
         model=model,
@@ -84,6 +84,8 @@ def rank(
     settings = with_flags(
         settings, estimator=estimator, time_term=time_term, compare=compare, cross_pairs=cross_pairs
     )
+    if prior is not None and settings.model != "odds":
+        raise InputError("--prior belongs to the odds model; add --model odds")
     with show.progress_bar() as progress:
         ranking = store.rank(
             skymap,
@@ -125,9 +127,8 @@ def hosts(
     """Find each transient's host galaxy, with no map."""
     from gwhostdb.cli import rank_view, show
     from gwhostdb.results.summary import left_out_text
-    from gwhostdb.results.writers import check_output
 
-    hosts_out = hosts_out and check_output(hosts_out)
+    output.check(transients, also=hosts_out)
     result = store.hosts(
         transients, all_hosts=bool(hosts_out), settings=with_flags(settings, model=model), read=read
     )

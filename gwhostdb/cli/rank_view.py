@@ -15,7 +15,7 @@ from gwhostdb.results.table import Result
 from gwhostdb.results.writers import records
 
 _BACKGROUND_ROWS = 4
-_LETTERS = dict(zip(FLAGS, "CRDXNHSzesdPZT", strict=True))
+_LETTERS = dict(zip(FLAGS, "CRDXNHFSzesdPZT", strict=True))
 _RANKS = (
     "rank_i_sky",
     "rank_i_dist",

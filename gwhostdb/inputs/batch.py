@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
-from gwhostdb.inputs.headers import ColumnSpec, known_unit, split_unit
+from gwhostdb.inputs.headers import ColumnSpec, known_unit, split_unit, unit_in_name
 from gwhostdb.inputs.log import ReadLog, quoted
 from gwhostdb.inputs.options import ReadOptions
 
@@ -23,7 +23,7 @@ class Batch:
     decimal_comma: bool = False  # the file's layout says that 1,234 is not a thousand
 
     def unit(self, name: str) -> str:
-        return known_unit(self.units.get(name, "")) or split_unit(name)[1]
+        return known_unit(self.units.get(name, "")) or split_unit(name)[1] or unit_in_name(name)
 
     def cell(self, name: str) -> Callable[[int], str]:
         """A function that quotes this column's cell in a row, for a message."""

@@ -19,6 +19,8 @@ _BLOCK_CHARS = 32_000_000
 _MAX_LINE_CHARS = 1_000_000
 _HEADER_LINES = 2000
 _MAX_RECORD_LINES = 50
+# Bytes that are not UTF-8 arrive as lone surrogates. Only those are read again, so one stray byte spoils nothing else.
+_AS_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
 def read_delimited(file: OpenFile, reading: Reading) -> Iterator[Batch]:
@@ -83,13 +85,7 @@ def _as_utf8(block: str, reading: Reading) -> bytes:
         reading.log.note(
             f"{reading.log.label} is not UTF-8 and was read as Windows-1252 (--encoding changes that)"
         )
-    lines = []
-    for line in block.split("\n"):
-        try:
-            lines.append(line.encode())
-        except UnicodeEncodeError:
-            lines.append(line.encode(errors="surrogateescape").decode("cp1252", errors="replace").encode())
-    return b"\n".join(lines)
+    return block.translate(_AS_WINDOWS_1252).encode()
 
 
 def _finished(block: bytes, layout: TextLayout, label: str) -> bytes:

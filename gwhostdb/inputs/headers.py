@@ -52,6 +52,12 @@ def split_unit(name: str) -> tuple[str, str]:
     return re.sub(r"[^\w*+]|_", "", name.casefold()), unit
 
 
+def unit_in_name(name: str) -> str:
+    """The unit that a name such as a_arcmin ends with. A single letter could be a band, so it does not count."""
+    last = re.split(r"[_\s]", name)[-1]
+    return known_unit(last) if 1 < len(last) < len(name) else ""
+
+
 def known_unit(unit: str) -> str:
     """Our name for a unit given in a file's metadata, or "" if it needs no conversion that we know."""
     return _UNITS.get(unit.strip().lower(), "")
@@ -74,7 +80,7 @@ class ColumnSpec:
     required: Sequence[str] = ("ra", "dec")
 
     def with_overrides(self, columns: Mapping[str, str]) -> "ColumnSpec":
-        """Take the user's word for where some columns are. These must then exist."""
+        """Take the user's word for where some columns are. These must then exist; "-" means that there is none."""
         for ours in columns:
             if ours not in self.spellings:
                 raise InputError(
@@ -84,7 +90,12 @@ class ColumnSpec:
             ours: (columns[ours],) if ours in columns else [s for s in options if s not in columns.values()]
             for ours, options in self.spellings.items()
         }
-        return ColumnSpec(spellings, (*self.required, *columns))
+        dropped = {
+            ours: () for ours, theirs in columns.items() if theirs == "-" and ours not in self.required
+        }
+        return ColumnSpec(
+            {**spellings, **dropped}, (*self.required, *(ours for ours in columns if ours not in dropped))
+        )
 
     def fit(self, names: Sequence[str]) -> int:
         """How many of our columns are among these names."""

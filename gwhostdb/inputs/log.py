@@ -1,11 +1,14 @@
 """The account of a table's reading: every row left out, and anything that had to be assumed."""
 
+import bisect
 import threading
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
+
+from gwhostdb.errors import InputError
 
 _MAX_LISTED = 1000
 _COUNTING = threading.Lock()  # a table may be read by one thread and checked by another
@@ -18,26 +21,30 @@ class ReadLog:
     label: str = ""
     place: str = "row"  # what a row's number counts: the file's lines, or the table's rows
     left_out: Counter[str] = field(default_factory=Counter)
-    bad_rows: list[str] = field(default_factory=list)
     bad_count: int = 0
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)  # notes that weaken a result
+    _listed: list[tuple[str, int, str]] = field(default_factory=list)
+
+    @property
+    def bad_rows(self) -> list[str]:
+        """In the order of the file, although its columns are checked one at a time."""
+        return [line for _, _, line in self._listed]
 
     def reject(self, number: int, reason: str, detail: str = "") -> None:
         """Leave out a row that cannot be read."""
         with _COUNTING:
             self.left_out[reason] += 1
             self.bad_count += 1
-        if len(self.bad_rows) < _MAX_LISTED:
-            self.bad_rows.append(
-                f"{self.label} {self.place} {number}: {reason}" + (f" ({detail})" if detail else "")
-            )
+        if len(self._listed) < _MAX_LISTED:
+            line = f"{self.label} {self.place} {number}: {reason}" + (f" ({detail})" if detail else "")
+            bisect.insort(self._listed, (self.label, number, line))
 
     def reject_where(
         self, bad: np.ndarray, numbers: np.ndarray, reason: str, detail: Callable[[int], str]
     ) -> None:
         rows = np.flatnonzero(bad)
-        listed = max(_MAX_LISTED - len(self.bad_rows), 0)
+        listed = max(_MAX_LISTED - len(self._listed), 0)
         for row in rows[:listed]:
             self.reject(int(numbers[row]), reason, detail(int(row)))
         with _COUNTING:
@@ -49,10 +56,18 @@ class ReadLog:
         if rows:
             self.left_out[reason] += int(rows)
 
+    def nothing_readable(self) -> InputError:
+        """The error for a table with no good row. It shows the commonest fault, which is the one to mend."""
+        reason = self.left_out.most_common(1)[0][0]
+        example = next((line for line in self.bad_rows if f": {reason}" in line), self.bad_rows[0])
+        return InputError(
+            f"no row could be read, such as {example}; mend that column, or ignore it with --column NAME=-"
+        )
+
     def absorb(self, other: "ReadLog") -> None:
         self.left_out.update(other.left_out)
         self.bad_count += other.bad_count
-        self.bad_rows += other.bad_rows[: _MAX_LISTED - len(self.bad_rows)]
+        self._listed = sorted(self._listed + other._listed)[:_MAX_LISTED]
         self.notes += [note for note in other.notes if note not in self.notes]
 
     def note(self, text: str) -> None:

@@ -98,9 +98,8 @@ def read_transients(source: Any, options: ReadOptions | None = None, label: str 
     reading = Reading(_COLUMNS.with_overrides(options.columns), options, ReadLog())
     batch, log, found = _read_whole(source, reading, label), reading.log, reading.found
 
-    ra_unit = "hour" if "hours" in found["ra"].lower() else ""
-    ra, dec, good = angles.read_positions(batch, reading, ra_unit)
-    could_be_hours = not ra_unit and angles.ra_could_be_hours(batch, reading)
+    ra, dec, good = angles.read_positions(batch, reading)
+    could_be_hours = angles.ra_could_be_hours(batch, reading)
     if could_be_hours:
         angles.check_not_hours(log.label, ra[good], dec[good])
 
@@ -114,14 +113,16 @@ def read_transients(source: Any, options: ReadOptions | None = None, label: str 
     discovered = _discovery_dates(batch, reading)
     reject(discovered.bad, "discovered", "bad date")
     role = pc.utf8_lower(values.meaningful_text(column("role")))
-    reject(values.present(role) & ~values.matches(role, "^(candidate|background)$"), "role", "bad role")
+    reject(
+        values.present(role) & ~values.matches(role, "^(candidate|background)$"),
+        "role",
+        "role not candidate or background",
+    )
     error, bad = values.as_numbers(column("pos_err_arcsec"), batch.decimal_comma)
     reject(bad, "pos_err_arcsec", "bad position error")
     error *= values.unit_factor(batch.unit(found.get("pos_err_arcsec", "")), "arcsec", "pos_err_arcsec")
     if log.bad_count and not good.any():
-        raise InputError(
-            f"no row could be read, starting with {log.bad_rows[0]}; check the columns and their units"
-        )
+        raise log.nothing_readable()
 
     z, z_err, mag = (values.as_numbers(column(ours))[0] for ours in ("z", "z_err", "mag"))
     names = _names(column("name"), column("other_name"), column("prefix"), batch.numbers, log.place)

@@ -19,6 +19,8 @@ from gwhostdb.mirror.update import Coverage
 from gwhostdb.sky.region import Region
 from gwhostdb.sky.sphere import SKY_DEG2
 
+_COARSE_ORDER = 2
+
 
 def stage_files(job: Job, sources: Sequence[Any], stage: Stage) -> Staged:
     """Read paths, or tables in memory. One that cannot be read raises, so that nothing changes."""
@@ -61,9 +63,7 @@ def stage_files(job: Job, sources: Sequence[Any], stage: Stage) -> Staged:
 def _nothing_read(job: Job) -> InputError:
     log = job.log
     if log.bad_rows and log.bad_count == log.left_out.total():
-        return InputError(
-            f"no row could be read, starting with {log.bad_rows[0]}; check the columns and their units"
-        )
+        return log.nothing_readable()
     reasons = ", ".join(f"{count:,} {reason}" for reason, count in log.left_out.items())
     return InputError(
         f"{log.label} has no rows to ingest{f' ({reasons})' if reasons else ''}; the store is unchanged"
@@ -82,6 +82,11 @@ def _footprint(job: Job, stage: Stage, complete: bool) -> Coverage:
         expected = int(np.clip(np.log(density * SKY_DEG2 / 12 / 100) / np.log(4), 0, COUNT_ORDER))
         order, sparse = max(order, expected), order < expected - 1
     region = stage.footprint(order)
+    if job.recipe.named_by_user and order < _COARSE_ORDER:
+        job.log.note(
+            f"From so few rows, the table is taken to cover all of {region.area_deg2:,.0f} deg²; "
+            "--cone, --skymap or --around says what it really covers"
+        )
     if job.extent:
         region, sparse = region & job.extent.region, sparse or job.extent.targeted
     return Coverage(region, job.mag_limit, sparse)

@@ -13,6 +13,7 @@ from gwhostdb.inputs.log import ReadLog
 from gwhostdb.inputs.transients import TransientList
 from gwhostdb.inputs.values import equals, present
 from gwhostdb.pipeline.selection import days_after, outside_reason, require_time, select
+from gwhostdb.results.cells import counted
 from gwhostdb.settings import Settings
 from gwhostdb.sky.region import Region
 from gwhostdb.sky.skymap import SkyMap
@@ -54,7 +55,7 @@ def choose(
     chosen.log.note(f"The background is {len(background):,} of the store's transients")
     if others := int((~is_background & ~is_listed).sum()):
         chosen.log.note(
-            f"The store has {others:,} more candidates that are not in the list; leave the list out to rank those"
+            f"The list lacks {counted(others, 'candidate')} that the store has; leave it out to rank the store's"
         )
     return _joined(chosen, background)
 

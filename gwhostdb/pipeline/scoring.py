@@ -53,6 +53,7 @@ def _score_batch(context: Context, transients: TransientList, index: np.ndarray,
 
     columns = {name: transients.rows[name] for name in ("name", "ra", "dec", "discovered")}
     columns |= tabulate.host_columns(context, hosts, scene.ra, scene.dec)
+    flags["far_offset"] = (per_transient.p_null <= 0.5) & (columns["r_perp_kpc"] > settings.max_offset_kpc)
     columns |= {
         "p_offset": np.where(present(hosts["host_id"]), np.append(per_pair.p_offset, 0)[best], np.nan),
         "p_assoc": np.minimum(np.append(per_pair.p_host, 0)[best], 1),

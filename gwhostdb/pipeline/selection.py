@@ -16,6 +16,7 @@ from gwhostdb.sky.region import Region
 from gwhostdb.sky.skymap import SkyMap
 
 _ROWS_TO_SHOW_A_SPAN = 10
+_NAMED_UP_TO = 30  # in a list this short, a row left out is likely a typing mistake
 
 
 def in_region(
@@ -78,6 +79,8 @@ def select(transients: TransientList, skymap: SkyMap, settings: Settings) -> Tra
         (f"more than {settings.window_days:g} days after it", dated & (delay > settings.window_days)),
     ):
         log.count(reason, int((rows & keep).sum()))
+        if len(transients) <= _NAMED_UP_TO and (rows & keep).any():
+            log.note(f"Left out as {reason}: {', '.join(transients['name'][rows & keep])}")
         keep &= ~rows
     if (doubtful := np.flatnonzero(same_day & keep)).size:
         log.note(

@@ -21,6 +21,7 @@ FLAGS = {
     "no_host": "no galaxy in the cone",
     "nearest_only": "no galaxy fits; the nearest is shown",
     "likely_hostless": "probably not in any catalogued galaxy",
+    "far_offset": "farther from its host than mergers usually get",
     "on_star": "on a foreground star: likely a stellar outburst",
     "no_host_redshift": "the host has no redshift or distance",
     "size_estimated": "the host's size is estimated",

@@ -16,10 +16,11 @@ from gwhostdb.model import significance
 from gwhostdb.pipeline import tabulate
 from gwhostdb.pipeline.scene import Context
 from gwhostdb.results.cells import counted, number_text
-from gwhostdb.results.summary import Summary
+from gwhostdb.results.summary import SIGNIFICANT, Summary
 from gwhostdb.settings import Settings
 from gwhostdb.sky import healpix
 from gwhostdb.sky.skymap import SkyMap
+from gwhostdb.sky.sphere import separation
 from gwhostdb.store.manifest import Manifest
 from gwhostdb.store.snapshot import Snapshot
 
@@ -27,6 +28,7 @@ _NO_RATE = (
     "With no background, unrelated transients are taken to come at {0.all_sky_per_day:g} a day over the sky."
 )
 _SMALL_BACKGROUND = 100
+_SAME_PLACE_ARCSEC = 2.0
 _DEEPER_SHARE = 0.25
 _DEEPER_MAG = 0.5
 
@@ -122,7 +124,7 @@ def _lead(
         reason = "it is the only candidate"
         if background:
             reason += f", and scores {_times(first[key], background[0][key])} the best background source"
-        return "clear", reason
+        return "ambiguous" if background and first[key] <= background[0][key] else "clear", reason
     second = leaders[1]
     reason = f"it scores {_times(first[key], second[key])} {second['name']}"
     if key == "i_joint" and first["i_joint_p16"] <= second["i_joint_p84"]:
@@ -139,6 +141,17 @@ def _warnings(
             counted(n, noun) for n, noun in zip(counts, ("candidate", "background source"), strict=True) if n
         )
 
+    leaders = candidates.slice(0, 2).to_pylist()
+    if (
+        len(leaders) == 2
+        and separation(*(row[key] for row in leaders for key in ("ra", "dec"))) < _SAME_PLACE_ARCSEC
+    ):
+        yield f"{leaders[0]['name']} and {leaders[1]['name']} are at one place; if they are one object, list it once."
+    if leaders and leaders[0].get("p_counterpart", 0) > 0.5 and (leaders[0]["p_holm"] or 1) > SIGNIFICANT:
+        yield (
+            "That chance rests on the prior, and on how few unrelated transients are expected so soon: the background "
+            "does not single the candidate out. It is too high if your search is deeper than the background's."
+        )
     if skymap.mock:
         yield f"{skymap.name} is a mock or test event, not a real merger."
     if not skymap.has_distance:

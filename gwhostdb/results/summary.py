@@ -13,7 +13,7 @@ from gwhostdb.inputs.log import ReadLog
 from gwhostdb.results.cells import counted, number_text, printable
 from gwhostdb.results.table import Result
 
-_SIGNIFICANT = 0.05
+SIGNIFICANT = 0.05
 
 
 class CrossPairs(NamedTuple):
@@ -69,7 +69,7 @@ class Summary:
             )
         if self.p_event is None:
             return f"{lead} With no background there is no p_event."
-        meaning = "significant at 5%" if self.p_event <= _SIGNIFICANT else "not significant"
+        meaning = "significant at 5%" if self.p_event <= SIGNIFICANT else "not significant"
         at_floor = (
             self.p_event <= self.n_candidates / (self.n_background + 1) * (1 + 1e-9) and self.p_event < 1
         )

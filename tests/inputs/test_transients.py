@@ -94,3 +94,9 @@ def test_the_real_tns_list_matches_astropy(data):
     theirs = SkyCoord(frame["RA"], frame["DEC"], unit=("hourangle", "deg"))
     assert theirs.separation(SkyCoord(transients["ra"], transients["dec"], unit="deg")).arcsec.max() < 1e-6
     assert (transients["discovered"] == pd.to_datetime(frame["Discovery Date (UT)"])).all()
+
+
+def test_a_stray_byte_spoils_nothing_else_and_is_pointed_out():
+    transients = read_transients("name,ra,dec\nZoë ".encode() + b"\xb5,30,2\n")
+    assert transients["name"][0] == "Zoë µ"
+    assert "--encoding" in transients.log.notes[0]

@@ -86,7 +86,7 @@ def test_bad_rows_are_skipped_counted_and_reported_with_their_line(store, tmp_pa
         "8: wrong number of fields (3, not 4)",
         "9: bad redshift (2900.0 looks like a velocity)",
     ]
-    assert sorted(line.split(" line ")[1] for line in report.bad_rows) == reasons
+    assert [line.split(" line ")[1] for line in report.bad_rows] == reasons
 
 
 def test_rows_that_share_an_id_are_all_kept(store):
@@ -133,3 +133,16 @@ def test_sizes_in_another_band_are_fitted_from_the_tables_own_rows(store):
     )
     (row,) = rows_of(store, "FROM hosts WHERE size_kind = 'estimated'")
     assert row["a_arcsec"] == pytest.approx(10**1.6, rel=1e-3)
+
+
+def test_a_unit_in_a_columns_name_is_honoured(store):
+    rows = {"ra": [30.0], "dec": [2.0], "a_arcmin": [0.5], "minor_deg": [0.005]}
+    store.ingest("table", rows, name="t", read=ReadOptions(columns={"b_arcsec": "minor_deg"}))
+    assert store.sql("SELECT a_arcsec, b_arcsec FROM hosts").fetchall() == [(30, 18)]
+
+
+def test_the_commonest_fault_is_shown_and_its_column_can_be_ignored(store):
+    rows = {"ra": [400.0, 30, 31], "dec": [2.0] * 3, "mstar_msun": [10.5] * 3}
+    with pytest.raises(InputError, match="looks like a logarithm"):
+        store.ingest("table", rows, name="t")
+    assert store.ingest("table", rows, name="t", read=ReadOptions(columns={"mstar_msun": "-"}))[0].rows == 2

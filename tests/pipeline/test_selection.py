@@ -79,3 +79,15 @@ def test_a_store_that_is_deeper_around_the_candidates_is_warned_of(store, skymap
 def test_the_lists_other_columns_pass_through(store, skymap):
     (found,) = store.rank(skymap, [row("a", z=0.03, observer="me", Rank="A+")]).to_records()
     assert (found["z"], found["observer"], found["list_Rank"], found["rank"]) == (0.03, "me", "A+", 1)
+
+
+def test_a_lone_candidate_below_the_background_has_no_clear_lead(store, skymap):
+    assert (
+        store.rank(skymap, [row("old", role="background"), row("new", ra=150.5)]).summary.lead == "ambiguous"
+    )
+
+
+def test_twins_and_the_rows_left_out_of_a_short_list_are_named(store, skymap):
+    verdict = str(store.rank(skymap, [row("AT2020a"), row("SSS20a"), row("typo", "2071-01-11")]).summary)
+    assert "AT2020a and SSS20a are at one place" in verdict
+    assert "days after it: typo" in verdict
