@@ -82,7 +82,7 @@ def main(store: gwhostdb.Store, hosts_path: Path, redshifts_path: Path) -> None:
     z = z[z > MIN_Z]
     densities = {name: supernovae.densities(half) for name, half in HALVES.items()}
     print(
-        "| Fitted on | Offsets: weight × λ | Median z, slope | KS distance in z | True host named | Wrong host | Plainly |"
+        "| Fitted on | Offsets: weight × λ | Median z, slope | KS in z | True host named | Wrong host | Plainly so |"
     )
     print("|---" * 7 + "|")
     for fitted, tested in (("odd", "even"), ("even", "odd")):
