@@ -237,12 +237,30 @@ class Store:
         return self._result(completeness_table(self._snapshot, ra.item(), dec.item(), distance, settings))
 
     def sql(
-        self, query: str, params: Sequence[Any] | Mapping[str, Any] | None = None
+        self,
+        query: str,
+        params: Sequence[Any] | Mapping[str, Any] | None = None,
+        *,
+        skymap: Any = None,
+        tables: Mapping[str, Any] | None = None,
+        read: ReadOptions | None = None,
     ) -> duckdb.DuckDBPyRelation:
-        """One read-only statement on the views `hosts`, `sources`, `transients`, `coverage` and `catalogs`."""
-        if self._session is None:
-            self._session = session.open_session(self._snapshot)
-        return session.run_query(self._session, query, params)
+        """One read-only statement on the store's views, and on a map and your own `tables` if given."""
+        return session.run_query(self._sql_session(skymap, tables, read), query, params)
+
+    def _sql_session(
+        self, skymap: Any, tables: Mapping[str, Any] | None, read: ReadOptions | None
+    ) -> duckdb.DuckDBPyConnection:
+        if skymap is None and not tables:
+            self._session = self._session or session.open_session(self._snapshot)
+            return self._session
+        from gwhostdb.pipeline.sql_tables import add_skymap, add_tables
+
+        db = session.open_session(self._snapshot)
+        if skymap is not None:
+            add_skymap(db, _event(skymap, None))
+        add_tables(db, tables or {}, read or ReadOptions())
+        return db
 
     def info(self) -> Result:
         """One row per catalog."""

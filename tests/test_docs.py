@@ -12,7 +12,7 @@ import gwhostdb
 from gwhostdb import cli
 from gwhostdb.mirror.recipe import builtin_recipes
 from gwhostdb.pipeline.tabulate import FLAGS
-from tests.making import EXAMPLE, GW170817, TRANSIENTS
+from tests.making import EXAMPLE, GW170817, TRANSIENTS, galaxy
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -55,8 +55,25 @@ def test_the_examples_run(demo_store, tmp_path, monkeypatch, capsys):
     for code in blocks("python"):
         exec(code, {})
         assert "AT2017gfo" in capsys.readouterr().out
-    for query in blocks("sql"):
-        assert demo_store.sql(query).fetchall()
     for text in blocks("toml"):
         Path("settings.toml").write_text(text)
         assert gwhostdb.Settings.from_toml("settings.toml") != gwhostdb.Settings()
+
+
+@pytest.fixture(scope="module")
+def rich_store(tmp_path_factory):
+    """The demo's galaxies, a second catalog that disagrees on one of them, and the demo's transients with dates."""
+    store = gwhostdb.open(tmp_path_factory.mktemp("rich"))
+    store.ingest("table", EXAMPLE / "galaxies.csv", name="demo-galaxies")
+    store.ingest("table", [galaxy("other", 197.448776, -23.383831, z=0.02)], name="other")
+    rows = store.hosts(TRANSIENTS, draws=0).to_records()
+    store.ingest(
+        "tns",
+        [{key: row[key] for key in ("name", "ra", "dec")} | {"discovered": "2017-03-01"} for row in rows],
+    )
+    return store
+
+
+@pytest.mark.parametrize("query", blocks("sql"), ids=range(len(blocks("sql"))))
+def test_each_query_has_an_answer(rich_store, query):
+    assert rich_store.sql(query, skymap=GW170817, tables={"mine": TRANSIENTS}).fetchall()

@@ -6,11 +6,18 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+import numpy as np
+import pyarrow as pa
+
+from gwhostdb.errors import InputError
 from gwhostdb.inputs import formats
 from gwhostdb.inputs.batch import Batch, Reading
 from gwhostdb.inputs.delimited import read_delimited
 from gwhostdb.inputs.files import OpenFile, open_file
 from gwhostdb.inputs.text_layout import encoding_of
+
+MAX_LIST_BYTES = 1_000_000_000
+MAX_LIST_ROWS = 2_000_000
 
 
 def read_batches(
@@ -24,6 +31,21 @@ def read_batches(
     else:
         reading.log.label, reading.log.place = label or "the table", "row"
         yield from formats.read_object(source, reading)
+
+
+def read_whole(source: Any, reading: Reading, label: str = "") -> Batch:
+    """A table that is to be held in memory, as one batch."""
+    batches, count = [], 0
+    for batch in read_batches(source, reading, MAX_LIST_BYTES, label):
+        batches.append(batch)
+        if (count := count + len(batch.numbers)) > MAX_LIST_ROWS:
+            raise InputError(f"{reading.log.label} is over the limit of {MAX_LIST_ROWS:,} rows; split it")
+    table = pa.concat_tables(
+        [batch.table for batch in batches], promote_options="permissive"
+    ).combine_chunks()
+    return Batch(
+        table, np.concatenate([b.numbers for b in batches]), batches[0].units, batches[0].decimal_comma
+    )
 
 
 def read_ahead(batches: Iterator[Batch]) -> Iterator[Batch]:

@@ -11,17 +11,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gwhostdb.errors import InputError
 from gwhostdb.inputs import angles, dates, values
 from gwhostdb.inputs.batch import Batch, Reading
 from gwhostdb.inputs.headers import DEC_SPELLINGS, RA_SPELLINGS, ColumnSpec
 from gwhostdb.inputs.log import ReadLog
 from gwhostdb.inputs.options import ReadOptions
-from gwhostdb.inputs.tables import read_batches
+from gwhostdb.inputs.tables import read_whole
 from gwhostdb.sky.sphere import separation
-
-MAX_LIST_BYTES = 1_000_000_000
-MAX_LIST_ROWS = 2_000_000
 
 _SAME_OBJECT_ARCSEC = 10.0
 _BTS_MJD_ZERO = 57_999.5  # its `peakt` is JD - 2458000
@@ -96,7 +92,7 @@ def read_transients(source: Any, options: ReadOptions | None = None, label: str 
     """Rows that cannot be read are left out and logged. Several rows for one object become one."""
     options = options or ReadOptions()
     reading = Reading(_COLUMNS.with_overrides(options.columns), options, ReadLog())
-    batch, log, found = _read_whole(source, reading, label), reading.log, reading.found
+    batch, log, found = read_whole(source, reading, label), reading.log, reading.found
 
     ra, dec, good = angles.read_positions(batch, reading)
     could_be_hours = angles.ra_could_be_hours(batch, reading)
@@ -151,22 +147,6 @@ def read_transients(source: Any, options: ReadOptions | None = None, label: str 
     }
     extra = batch.table.drop_columns(sorted(consumed | unnamed))
     return one_row_each(TransientList(pa.table(rows), extra, log, could_be_hours).take(np.flatnonzero(good)))
-
-
-def _read_whole(source: Any, reading: Reading, label: str) -> Batch:
-    batches, count = [], 0
-    for batch in read_batches(source, reading, MAX_LIST_BYTES, label):
-        batches.append(batch)
-        if (count := count + len(batch.numbers)) > MAX_LIST_ROWS:
-            raise InputError(
-                f"{reading.log.label} is over the limit of {MAX_LIST_ROWS:,} transients; split it"
-            )
-    table = pa.concat_tables(
-        [batch.table for batch in batches], promote_options="permissive"
-    ).combine_chunks()
-    return Batch(
-        table, np.concatenate([b.numbers for b in batches]), batches[0].units, batches[0].decimal_comma
-    )
 
 
 def _note_missing(reading: Reading) -> None:

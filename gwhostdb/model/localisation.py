@@ -90,6 +90,10 @@ class Volume:
         exponent = -0.5 * ((self._distance - mu[:, None]) / sigma[:, None]) ** 2
         self._log_density = (np.log(skymap.density[pixel]) - log_norm)[:, None] + exponent
 
+    @property
+    def peak_log_density(self) -> float:
+        return float(self._log_density.max())
+
     def seen_through(self, skymap: SkyMap) -> Volume:
         """The same volume, with positions looked up in a turned copy of its map."""
         _ = self._by_density, self._by_distance  # sorted once, and shared

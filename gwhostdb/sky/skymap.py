@@ -62,6 +62,10 @@ class SkyMap:
         falling, cumulative = self._levels
         return cumulative[np.searchsorted(falling, -density, side="right" if inclusive else "left")]
 
+    def searched_prob(self, density: np.ndarray) -> np.ndarray:
+        """The probability in pixels at least this dense."""
+        return self._probability_above(density, inclusive=True)
+
     def pixel_at(self, hpx: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The pixel at each point, and whether there is one."""
         pixel = np.maximum(np.searchsorted(self.lo, hpx, side="right") - 1, 0)
@@ -74,7 +78,7 @@ class SkyMap:
             density,
             np.where(inside, self.mu[pixel], np.inf),
             self.sigma[pixel],
-            self._probability_above(density, inclusive=True),
+            self.searched_prob(density),
             self._probability_above(density, inclusive=False),
         )
 

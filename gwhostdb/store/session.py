@@ -1,18 +1,18 @@
 """A DuckDB connection for users' own SQL on one generation of the store."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import duckdb
 
-from gwhostdb.errors import InputError, first_line
+from gwhostdb.errors import InputError, StoreError, first_line
 from gwhostdb.resources import sql_text
 from gwhostdb.store import layout
 from gwhostdb.store.files import insert
 from gwhostdb.store.snapshot import Snapshot
 from gwhostdb.store.views import create_views
-
-_READING = (duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN)
 
 
 def open_session(snapshot: Snapshot) -> duckdb.DuckDBPyConnection:
@@ -27,27 +27,42 @@ def open_session(snapshot: Snapshot) -> duckdb.DuckDBPyConnection:
     return db
 
 
+def statements(db: duckdb.DuckDBPyConnection, text: str) -> list[str]:
+    """The statements in some text, if every one only reads."""
+    with query_errors():
+        found = db.extract_statements(text)
+    for statement in found:
+        # EXPLAIN ANALYZE runs what it explains.
+        explained = re.sub(r"(?is)^.*?\bEXPLAIN\s*(ANALY[SZ]E\b|\([^)]*\))?", "", statement.query, count=1)
+        if statement.type == duckdb.StatementType.EXPLAIN and explained != statement.query:
+            statements(db, explained)
+        elif statement.type != duckdb.StatementType.SELECT:
+            raise InputError(f"SQL on the store is read-only, and this is {statement.type.name}; use SELECT")
+    return [statement.query for statement in found]
+
+
 def run_query(
     db: duckdb.DuckDBPyConnection, query: str, params: Sequence[Any] | Mapping[str, Any] | None = None
 ) -> duckdb.DuckDBPyRelation:
     """The result of one statement that only reads."""
-    try:
-        statements = db.extract_statements(query)
-        if len(statements) != 1:
-            raise InputError(f"the query has {len(statements)} statements; give one at a time")
-        if statements[0].type not in _READING:
-            raise InputError(
-                f"SQL on the store is read-only, and this is {statements[0].type.name}; use SELECT"
-            )
+    if (count := len(statements(db, query))) != 1:
+        raise InputError(f"the query has {count} statements; give one at a time")
+    with query_errors():
         return db.sql(query, params=params)
+
+
+@contextmanager
+def query_errors() -> Iterator[None]:
+    """Turn DuckDB's complaint into one line, with its own hint if it has one."""
+    try:
+        yield
     except duckdb.Error as error:
-        raise query_error(error) from error
-
-
-def query_error(error: Exception) -> InputError:
-    hint = next(
-        (line.strip() for line in str(error).splitlines() if line.startswith(("Did you", "Candidate b"))), ""
-    )
-    return InputError(
-        f"{first_line(error)}; {hint[:150] or 'SHOW TABLES and DESCRIBE hosts list what there is'}"
-    )
+        if "Corrupt database" in str(error):
+            raise StoreError(
+                f"{first_line(error)}; run `gwhostdb check` to see how to repair the store"
+            ) from error
+        lines = [line.strip() for line in str(error).splitlines()]
+        hint = next(
+            (line[:150] for line in lines if line.startswith(("Did you", "Candidate b"))), "see docs/sql.md"
+        )
+        raise InputError(f"{first_line(error)}; {hint}") from error

@@ -13,10 +13,14 @@ def create_views(
     db: duckdb.DuckDBPyConnection, manifest: Manifest, locate: Callable[[StoreFile], str]
 ) -> None:
     """Add them to a database that holds the manifest's tables. `locate` gives the path to write for a file."""
+    surveyed = (
+        manifest.partitions if any(catalog["local_depth"] for catalog in manifest.catalogs.values()) else []
+    )
     transients = [manifest.transients_file] if manifest.transients_file else []
     for view, files in (
         ("hosts", manifest.partitions),
         ("sources", manifest.partitions),
+        ("depths", surveyed),
         ("transients", transients),
     ):
         if files:
@@ -30,12 +34,11 @@ def create_views(
             )
             rows = f"SELECT {', '.join(columns)} WHERE false"
         db.execute(f"CREATE VIEW {view} AS {rows}")
-    db.execute(sql_text("macros"))
+    db.execute(sql_text("macros") + sql_text("store_macros"))
     db.execute(
         ";".join(
             f"COMMENT ON COLUMN {table}.{column} IS {layout.literal(comment)}"
             for table, columns in layout.column_comments().items()
-            if table != "depths"
             for column, comment in columns.items()
         )
     )

@@ -60,7 +60,8 @@ def test_plain_duckdb_reads_a_store_that_was_moved(tmp_path, folder):
     store.ingest("table", [galaxy("a", 10, 10), galaxy("b", 200, -60)], name="g")
     assert names(store) == ["a", "b"]
     moved = store.path.rename(tmp_path / "moved")
-    script = "import duckdb; print(len(duckdb.connect('store.duckdb', read_only=True).sql('FROM hosts').fetchall()))"
+    script = "import duckdb; db = duckdb.connect('store.duckdb', read_only=True);"
+    script += "print(len(db.sql('FROM cone(1, 1, 648000)').fetchall()))"
     assert subprocess.check_output([sys.executable, "-c", script], cwd=moved, text=True).strip() == "2"
 
 
@@ -112,7 +113,14 @@ def test_check_names_the_damage_and_repair_uncovers_its_sky(run, store, damage):
 
 
 @pytest.mark.parametrize(
-    "query", ["DELETE FROM coverage", "DROP VIEW hosts", "COPY hosts TO 'out.csv'", "SELECT 1; SELECT 2"]
+    "query",
+    [
+        "DELETE FROM coverage",
+        "DROP VIEW hosts",
+        "COPY hosts TO 'out.csv'",
+        "SELECT 1; SELECT 2",
+        "EXPLAIN ANALYZE DELETE FROM coverage",
+    ],
 )
 def test_sql_only_reads(demo_store, query):
     with pytest.raises(InputError, match=r"read-only|one at a time"):

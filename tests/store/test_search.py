@@ -46,6 +46,8 @@ def test_a_cone_equals_brute_force(crowded, ra, dec, log_radius):
     sep = coordinates.separation(SkyCoord(ra, dec, unit="deg")).arcsec
     found = store.cone(ra, dec, 10**log_radius)
     assert sorted(found["host_id"]) == sorted(hosts["host_id"][sep <= 10**log_radius])
+    in_sql = store.sql("SELECT host_id FROM cone(?, ?, ?)", [ra, dec, 10**log_radius]).fetchnumpy()
+    assert sorted(in_sql["host_id"]) == sorted(found["host_id"])
     np.testing.assert_allclose(found["sep_arcsec"], np.sort(sep[sep <= 10**log_radius]), atol=1e-6)
 
 
