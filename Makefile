@@ -7,7 +7,7 @@ demo: .venv/installed
 	@.venv/bin/gwhostdb demo --store .venv/demo-store
 
 test: lint
-	.venv-test/bin/pytest -n auto
+	.venv-test/bin/pytest -n auto --maxprocesses 4
 
 lint: .venv-test/installed
 	.venv-test/bin/ruff check .

@@ -37,7 +37,7 @@ DAYS = (0.1, 0.3, 1, 3, 14)
 
 
 def simulate_events(
-    trial: Trial, count: int, rng: np.random.Generator, floor: bool, prior: float = 0.5
+    trial: Trial, count: int, rng: np.random.Generator, by_richness: bool, prior: float = 0.5
 ) -> tuple[np.ndarray, np.ndarray]:
     """Every candidate's `p_counterpart` in made-up events, and whether it is the counterpart."""
     chances, truths = [], []
@@ -51,13 +51,14 @@ def simulate_events(
             np.append(trial.counterparts[name][real], trial.background[name][unrelated])
             for name in ("odds", "sky")
         )
-        chances.append(p_counterpart(odds, i_sky * floor, rate * days, prior))
+        richness = np.append(trial.counterparts.richness[real], trial.background.richness[unrelated])
+        chances.append(p_counterpart(odds / richness**by_richness, i_sky, rate * days, prior))
         truths.append(np.arange(len(odds)) < len(real))
     return np.concatenate(chances), np.concatenate(truths)
 
 
-def calibration_cells(trial: Trial, floor: bool = True) -> list[str]:
-    chance, truth = simulate_events(trial, 20_000, np.random.default_rng(0), floor)
+def calibration_cells(trial: Trial, by_richness: bool = True) -> list[str]:
+    chance, truth = simulate_events(trial, 20_000, np.random.default_rng(0), by_richness)
     place = np.searchsorted(BINS[1:-1], chance)
     return [
         f"{chance[place == i].mean():.2f} → {truth[place == i].mean():.2f}"
@@ -92,7 +93,8 @@ def main(store: str, transients: str, *maps: str) -> None:
             )
             if label == "as assumed":
                 calibration.append([event, *calibration_cells(trial)])
-                calibration.append([f"{event}, no floor", *calibration_cells(trial, floor=False)])
+                if event == "GW170817":
+                    calibration.append([f"{event}, ignoring R", *calibration_cells(trial, by_richness=False)])
     print()
     print_row("Map", *(f"to {edge:g}" for edge in BINS[1:]))
     print_row(*["---"] * len(BINS))

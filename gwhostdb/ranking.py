@@ -36,7 +36,7 @@ def rank(
     order = verdict.best_first(scored.rows)
     chosen, rows = chosen.take(order), verdict.with_significance(scored.rows.take(order))
     if settings.model == "odds":
-        rows = with_probabilities(rows, chosen, settings)
+        rows = with_probabilities(context, rows, chosen)
     summary = verdict.summarise(context, skymap, rows, chosen.log)
 
     if settings.compare:

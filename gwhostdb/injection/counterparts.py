@@ -29,7 +29,7 @@ _REGION_ORDER = 7
 
 @dataclass(frozen=True, eq=False)
 class TurnedMap(SkyMap):
-    """A map turned east about the pole. Only look-ups by position are turned; its arrays stay as they were."""
+    """A map turned east about the pole. Its methods are turned, and its arrays stay as they were."""
 
     turn_deg: float = 0.0
 
@@ -37,9 +37,13 @@ class TurnedMap(SkyMap):
         ra, dec = healpix.cell_to_radec(healpix.MAX_ORDER, hpx)
         return super().pixel_at(healpix.radec_to_hpx(ra - self.turn_deg, dec))
 
-    def turned_region(self, level: float) -> Region:
+    def position_of(self, hpx: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        ra, dec = super().position_of(hpx)
+        return (ra + self.turn_deg) % 360, dec
+
+    def region(self, level: float) -> Region:
         """A little more than the credible region."""
-        ra, dec = healpix.cell_to_radec(_REGION_ORDER, self.region(level).cells(_REGION_ORDER))
+        ra, dec = healpix.cell_to_radec(_REGION_ORDER, super().region(level).cells(_REGION_ORDER))
         cells = healpix.radec_to_hpx(ra + self.turn_deg, dec) >> healpix.shift(_REGION_ORDER)
         return Region.from_cells(_REGION_ORDER, cells).grown(_REGION_ORDER)
 
@@ -50,7 +54,6 @@ def draw_counterparts(
     """Positions, and whether each one's host is in the store. The split follows the light that the store holds."""
     hosts, chance, held = _pick_hosts(context, skymap, population, count, rng)
     ra, dec, distance = draw_samples(skymap, max(_MAP_SAMPLES, count), rng).T
-    ra = (ra + skymap.turn_deg) % 360
     seen = Mirrored.at(context.snapshot, ra, dec).merged(
         np.nan_to_num(distance, nan=1e5)[:, None], context.settings
     )[:, 0]
@@ -73,7 +76,7 @@ def _pick_hosts(
 
     Each partition is thinned to `count` weighted draws, which bounds memory.
     """
-    region, snapshot = skymap.turned_region(context.settings.level), context.snapshot
+    region, snapshot = skymap.region(context.settings.level), context.snapshot
     tables, weights, held = [table_schema("hosts").empty_table()], [np.zeros(0)], 0.0
     for file in snapshot.manifest.partitions_in(region):
         hosts = snapshot.query(

@@ -16,6 +16,7 @@ from gwhostdb.inputs.options import ReadOptions
 from gwhostdb.inputs.transients import TransientList, read_transients
 from gwhostdb.inputs.values import floats, matches
 from gwhostdb.model.prior import distance_prior
+from gwhostdb.pipeline.odds_scoring import richness
 from gwhostdb.pipeline.scene import Context, sight_lines
 from gwhostdb.pipeline.scoring import score
 from gwhostdb.pipeline.selection import in_region, select
@@ -45,6 +46,7 @@ class Sample:
 
     scores: np.ndarray
     weights: np.ndarray
+    richness: np.ndarray  # of the volume that the map was turned to
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self.scores[:, list(SCORES).index(name)]
@@ -102,12 +104,15 @@ def run_trial(
                 np.ones(inside.sum()),
             )
             in_store += list(drawn["in_store"][inside])
-        counterparts.append(Sample(_scores(context, injected), weights))
+        rich = richness(context)
+        counterparts.append(Sample(_scores(context, injected), weights, np.full(len(weights), rich)))
         scores = _scores(context, _background(transients, turned, settings))
-        background.append(Sample(scores, np.ones(len(scores))))
+        background.append(Sample(scores, np.ones(len(scores)), np.full(len(scores), rich)))
 
     pooled = [
-        Sample(np.vstack([part.scores for part in parts]), np.concatenate([part.weights for part in parts]))
+        Sample(
+            *(np.concatenate(field) for field in zip(*(vars(part).values() for part in parts), strict=True))
+        )
         for parts in (counterparts, background)
     ]
     if len(pooled[1].weights) < _MIN_ROWS or np.count_nonzero(pooled[0].weights) < _MIN_ROWS:
@@ -117,7 +122,9 @@ def run_trial(
             "give a list that covers the year before the merger, or move the merger into it with --time"
         )
     i_sky = pooled[1]["sky"]
-    crowded = Sample(pooled[1].scores, 1 - population.crowding + population.crowding * i_sky / i_sky.mean())
+    crowded = dataclasses.replace(
+        pooled[1], weights=1 - population.crowding + population.crowding * i_sky / i_sky.mean()
+    )
     per_day = len(own) / min(own.days_before, settings.background_days)
     return Trial(pooled[0], crowded, turns, float(np.mean(in_store)) if in_store else np.nan, per_day)
 

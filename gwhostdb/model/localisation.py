@@ -43,7 +43,7 @@ def draw_positions(
     """RA, Dec and the pixel of points that follow the map."""
     pixel = rng.permutation(typical_pixels(skymap, count, rng.random()))
     return (
-        *healpix.cell_to_radec(healpix.MAX_ORDER, rng.integers(skymap.lo[pixel], skymap.hi[pixel])),
+        *skymap.position_of(rng.integers(skymap.lo[pixel], skymap.hi[pixel])),
         pixel,
     )
 

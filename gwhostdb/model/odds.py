@@ -139,6 +139,14 @@ def _for_counterpart(lights: Lights, lines: SightLines, settings: Settings) -> n
     return _mean_reach(lights, lines.nodes(settings), gaussian_terms, settings)
 
 
+def total_reach(lights: Lights, lines: SightLines, density: np.ndarray, settings: Settings) -> float:
+    """The galaxies' terms of `signal`, integrated over the map. Each has its sight line and the map's density there."""
+    blocks = (slice(start, start + _BLOCK) for start in range(0, len(lights), _BLOCK))
+    return float(
+        sum(density[rows] @ _for_counterpart(lights[rows], lines[rows], settings) for rows in blocks)
+    )
+
+
 def densities(
     lights: Lights, lines: SightLines, completeness: Callable[[np.ndarray], np.ndarray], settings: Settings
 ) -> tuple[Density, Density]:

@@ -66,6 +66,10 @@ class SkyMap:
         """The probability in pixels at least this dense."""
         return self._probability_above(density, inclusive=True)
 
+    def position_of(self, hpx: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """RA and Dec of points in the map's pixels."""
+        return healpix.cell_to_radec(healpix.MAX_ORDER, hpx)
+
     def pixel_at(self, hpx: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The pixel at each point, and whether there is one."""
         pixel = np.maximum(np.searchsorted(self.lo, hpx, side="right") - 1, 0)

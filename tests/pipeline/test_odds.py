@@ -207,17 +207,34 @@ def test_the_kilonova_is_first_and_likely_and_the_verdict_says_how_likely(demo_s
     )
 
 
-def test_with_no_background_the_assumed_rate_is_stated(demo_store):
-    rows = [{"name": "t", "ra": 197.45, "dec": -23.38, "discovered": "2017-08-19 12:41:04.4"}]
-    ranking = demo_store.rank(GW170817, rows, model="odds", counterpart_prior=0.01)
+def test_with_no_background_the_assumed_rate_is_stated(demo_store, tmp_path):
+    rows = [{"name": "t", "ra": 197.45, "dec": -23.38, "discovered": "2020-01-12 12:00"}]
+    ranking = demo_store.rank(
+        write_map(tmp_path / "map.fits", mu=45.0), rows, model="odds", counterpart_prior=0.01
+    )
     evidence = 0.01 * ranking["odds"][0] / (2 * 70)
     assert ranking["p_counterpart"][0] == pytest.approx(evidence / (0.99 + evidence))
     assert "70 a day" in str(ranking.summary)
+
+
+def test_in_a_small_volume_the_odds_are_divided_by_its_richness(store, tmp_path):
+    store.ingest("table", [galaxy("g", *HERE, mag=11)], name="g", cone=(*HERE, 17_000))
+    skymap = write_map(tmp_path / "map.fits", centre=HERE, width_deg=0.5, order=8)
+    (row,) = store.rank(skymap, [{"name": "t", **beside(*HERE, 2000, 0)}], model="odds").to_records()
+
+    gw, light = UNIVERSE.gw(150, 30), 10 ** (0.4 * (5.48 - 11)) * (UNIVERSE.d * 1e5) ** 2
+    reach = light / (1.33e8 * UNIVERSE.cosmology.differential_comoving_volume(UNIVERSE.z).value)
+    at_galaxy = store.rank(skymap, {"ra": [HERE[0]], "dec": [HERE[1]]})["i_sky"][0] / (4 * np.pi)
+    unseen = 1 - UNIVERSE.integral(gw * np.interp(UNIVERSE.d, [47, 130, 800], [0.95, 0.9, 0.2]))
+    richness = at_galaxy * UNIVERSE.integral(UNIVERSE.gaussian(0.035, 1e-4) * reach * gw) + unseen
+    evidence = row["odds"] / richness / (14 * 70)
+    assert richness > 5
+    assert row["p_counterpart"] == pytest.approx(evidence / (1 + evidence), rel=0.01)
 
 
 def test_a_chance_that_the_background_does_not_back_is_warned_of(demo_store):
     ranking = demo_store.rank(
         GW170817, [{"name": "t", "ra": 197.9, "dec": -23.9, "discovered": "2017-08-18"}], model="odds"
     )
-    assert (ranking["p_counterpart"][0] > 0.5, ranking["flags"][0]) == (True, "far_offset")
+    assert (ranking["p_counterpart"][0] > 0.5, ranking["flags"][0]) == (True, "far_offset;size_estimated")
     assert any("rests on the prior" in warning for warning in ranking.summary.warnings)
