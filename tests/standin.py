@@ -64,6 +64,7 @@ class Services:
     def __init__(self):
         self.requests, self.files, self.tables, self.faults = [], {}, {}, []
         self.cap = 10**9  # the server's own limit on a reply's rows
+        self.first_page = 1
         self.db = duckdb.connect()
         self.db.execute(_ADQL)
         self._closing = threading.Event()
@@ -167,7 +168,9 @@ class Services:
             params["dec"],
             params["radius"],
         )
-        page = rows.reindex(columns=names, fill_value=-999)[(int(params["page"]) - 1) * size :][:size]
+        page = rows.reindex(columns=names, fill_value=-999)[
+            (int(params.get("page", self.first_page)) - self.first_page) * size :
+        ][:size]
         return json.dumps(
             {"info": [{"name": name} for name in names], "data": page.astype(object).to_numpy().tolist()}
         ).encode()

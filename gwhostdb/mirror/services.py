@@ -146,12 +146,27 @@ class Query:
         )
         return replace(self, service=service)._get()
 
+    def _page(self, number: int | None) -> bytes:
+        params = {
+            key: value
+            for key, value in self.service.params.items()
+            if number is not None or "{page}" not in value
+        }
+        query = replace(self, service=replace(self.service, params=params))._params(page=number)
+        self._check(body := self.client.content(f"{self.service.url}?{query}"))
+        return body
+
     def _pages(self) -> Reply:
         """Only an empty page ends it, since a short one may be the server's own cap on the page size."""
-        whole, previous = Reply([], ReadLog()), b""
-        for page in range(1, _MAX_PAGES):
-            body = self.client.content(f"{self.service.url}?{self._params(page=page)}")
-            self._check(body)
+        whole, previous, learnt = Reply([], ReadLog()), b"", self.client.first_pages
+        if self.service.url not in learnt:
+            # Whether pages count from 0 or 1 is not documented, and a wrong guess would lose rows unseen.
+            unnumbered = self._page(None)
+            if not self._read(unnumbered, float("inf"))[1]:
+                return whole
+            learnt[self.service.url] = int(self._page(1) == unnumbered)
+        for page in range(learnt[self.service.url], _MAX_PAGES):
+            body = self._page(page)
             reply, count = self._read(body, float("inf"))
             if not count:
                 return whole

@@ -85,7 +85,7 @@ class Client(requests.Session):
         super().__init__()
         self.headers["User-Agent"] = f"gwhostdb/{__version__}"
         self.interval_s = 0.0  # the least time between the starts of two requests to a host
-        self.requests_made = 0
+        self.first_pages: dict[str, int] = {}  # the number of each paged service's first page, once seen
         given = os.environ.get("GWHOSTDB_TIMEOUT")
         if given and not _seconds(given):
             raise InputError(f"GWHOSTDB_TIMEOUT is {given!r}; give a number of seconds")
@@ -99,7 +99,6 @@ class Client(requests.Session):
         if (wait := self._not_before.get(host, 0) - time.monotonic()) > 0:
             sleep(wait)
         self._not_before[host] = time.monotonic() + self.interval_s
-        self.requests_made += 1
         options["timeout"] = (min(_CONNECT_TIMEOUT_S, self._timeout_s), self._timeout_s)
         try:
             response = super().request(method, mirrored(url), *args, **options)

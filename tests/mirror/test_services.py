@@ -54,6 +54,12 @@ def test_a_capped_reply_is_split_or_paged_and_a_second_run_asks_nothing(store, f
     assert (field.requests, store.generation) == ([], 1)
 
 
+def test_no_row_is_lost_if_pages_count_from_zero(store, field):
+    field.cap, field.first_page = 15, 0
+    store.ingest("ps1", cone=CONE)
+    assert count(store, "ps1") == 40
+
+
 def error_page(catalog):
     vizier = b"#\n# VizieR\n#INFO\tError=database is down\n"
     return {"glade+": vizier, "ps1": b'{"error": "try later"}'}.get(catalog, VOTABLE_ERROR)
