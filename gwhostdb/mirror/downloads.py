@@ -50,7 +50,9 @@ def fetch_files(job: Job, client: Client, missing: Region, folder: Path, stage: 
         )
         try:
             staged = stage_files(sliced, paths, stage)
-            if job.recipe.whole_rows and not job.extent and job.mag_limit is None and not staged.replace:
+            if sliced.mapper.rows_read + job.log.left_out["wrong number of fields"] < (
+                job.recipe.whole_rows or 0
+            ):
                 raise InputError(f"it has fewer than the catalog's {job.recipe.whole_rows:,} rows")
         except InputError as error:
             shutil.rmtree(folder)
@@ -75,16 +77,20 @@ def fetch_files(job: Job, client: Client, missing: Region, folder: Path, stage: 
 def _strips(job: Job, client: Client, source: Download, region: Region, folder: Path) -> list[Path]:
     """The strips that reach the region, checked against the sums in the list of files."""
 
-    def listing() -> list[tuple[str, ...]]:
-        if not (strips := _STRIP.findall(client.content(source.url).decode(errors="replace"))):
-            raise Passing(f"{host_of(source.url)} sent a list with no files in it")
-        return strips
-
     dec = healpix.cell_to_radec(_STRIP_ORDER, region.cells(_STRIP_ORDER))[1]
     slack, paths = healpix.cell_radius_arcsec(_STRIP_ORDER) / 3600, []
-    for digest, name, *edges in client.persist(source.url, listing):
-        lo, hi = sorted(int(edge[1:]) * (-1 if edge[0] == "m" else 1) for edge in edges)
-        if np.any((dec >= lo - slack) & (dec <= hi + slack)):
+
+    def listing() -> list[tuple[str, str, np.ndarray]]:
+        strips = []
+        for digest, name, *edges in _STRIP.findall(client.content(source.url).decode(errors="replace")):
+            lo, hi = sorted(int(edge[1:]) * (-1 if edge[0] == "m" else 1) for edge in edges)
+            strips.append((digest, name, (dec >= lo - slack) & (dec <= hi + slack)))
+        if not np.any([reaches for _, _, reaches in strips], axis=0).all():
+            raise Passing(f"the list of files from {host_of(source.url)} lacks declinations that are needed")
+        return strips
+
+    for digest, name, reaches in client.persist(source.url, listing):
+        if reaches.any():
             paths.append(folder / name)
             download(
                 client,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import shutil
 from collections.abc import Sequence
 from contextlib import ExitStack
 
@@ -104,6 +105,8 @@ def mirror(
                 staged.append(Staged(job, stage, [], ""))
             elif _by_download(job):
                 folder = stack.enter_context(resumable_folder(store, f"download-{job.name}"))
+                if refresh:
+                    shutil.rmtree(folder, ignore_errors=True)
                 staged.append(downloads.fetch_files(job, client, missing, folder, stage))
             else:
                 folder = stack.enter_context(resumable_folder(store, f"pieces-{job.name}"))

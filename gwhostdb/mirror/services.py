@@ -21,6 +21,7 @@ from gwhostdb.mirror.recipe import Service
 from gwhostdb.net.client import Client, Passing, describe, host_of
 
 _MAX_PAGES = 1000
+_SURELY_NOT_EMPTY = 2000  # rows expected at the catalog's mean density
 
 
 class Truncated(Exception):
@@ -105,7 +106,11 @@ class Query:
             tables = list(mapper.sources(source, label=f"the reply of {self._host}"))
         except InputError as error:
             raise Passing(str(error).partition(";")[0]) from error
-        count = mapper.rows_read + mapper.log.left_out["wrong number of fields"]
+        if mapper.log.left_out["wrong number of fields"]:
+            raise Passing(
+                f"the reply of {self._host} has a line that is not a row, such as an error would be"
+            )
+        count = mapper.rows_read
         if count >= full_at:
             raise Truncated
         if count and mapper.log.bad_count >= count:
@@ -130,6 +135,10 @@ class Query:
         body = self.client.content(f"{self.service.url}?{self._params()}")
         text = self._check(body)
         if self.service.empty and re.search(self.service.empty, text):
+            # A reply that merely has no table could also be one that broke off. One that counts its rows could not.
+            expected = sum(cone.area_deg2 for cone in self.cones) * (self.mapper.recipe.density_deg2 or 0)
+            if expected > _SURELY_NOT_EMPTY and not self.service.counts:
+                raise Passing(f"{self._host} sent no rows where about {expected:,.0f} are expected")
             return Reply([], ReadLog())
         return self._read(body, self.service.max_rows)[0]
 

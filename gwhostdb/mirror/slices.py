@@ -24,6 +24,9 @@ from gwhostdb.sky.region import Region
 from gwhostdb.store import layout
 from gwhostdb.store.files import sync
 
+# A run of requests with nothing saved ends the job. Capped replies are quick, and splitting takes many.
+_MAX_WASTED, _COST_OF_A_FAILURE = 16, 6
+
 
 def plan(recipe: Recipe, region: Region) -> list[list[Cone]]:
     """The requests for a region, sized for the strictest of the catalog's services."""
@@ -45,7 +48,7 @@ def fetch_slices(job: Job, client: Client, missing: Region, saved: Path, stage: 
             missing -= done.region
 
     waiting, total, failed, cause = deque(plan(job.recipe, missing)), missing.area_deg2, Region.empty(), ""
-    done_area = 0.0
+    done_area, wasted = 0.0, 0
     while waiting:
         piece = waiting.popleft()
         region = Region.union(cone.region for cone in piece)
@@ -57,15 +60,20 @@ def fetch_slices(job: Job, client: Client, missing: Region, saved: Path, stage: 
                 Coverage(region, job.mag_limit, job.extent.targeted),
             )
         except (Truncated, ServiceError) as error:
-            is_down = any(client.is_down(service.url) for service in job.recipe.services)
+            wasted += 1 if isinstance(error, Truncated) else _COST_OF_A_FAILURE
+            is_down = wasted > _MAX_WASTED or any(
+                client.is_down(service.url) for service in job.recipe.services
+            )
             if isinstance(error, Truncated | Stalled) and not is_down and (parts := pieces.smaller(piece)):
                 waiting.extendleft(reversed(parts))
                 continue
-            cause = str(error) or "the reply is cut short even for the smallest cone"
+            cause = str(error) or "the reply is cut short however little is asked for"
             abandoned = [cone.region for rest in waiting for cone in rest] if is_down else []
             failed = Region.union([failed, region, *abandoned])
             if is_down:
                 break
+        else:
+            wasted = 0
         done_area += region.area_deg2
 
     layers: dict[tuple[float | None, bool], list[Region]] = {}

@@ -130,10 +130,9 @@ class _Server:
         if days is None:
             # Soon after midnight the file may still be the day before's. Its newest change says which it is.
             whole = self._file(None)
-            newest = whole["modified"][~np.isnat(whole["modified"])].max(
-                initial=np.datetime64(yesterday - _DAY)
-            )
-            yield whole, min(newest.astype("M8[D]").item(), yesterday) + _DAY
+            changes = whole["modified"][~np.isnat(whole["modified"])]
+            newest = changes.max().astype("M8[D]").item() if len(changes) else yesterday - _DAY
+            yield whole, min(newest, yesterday) + _DAY
 
     def recent(self, since: dt.date) -> Iterator[TransientList]:
         for page in range(_MAX_PAGES):

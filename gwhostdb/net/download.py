@@ -36,11 +36,9 @@ def download(
 
     def attempt() -> bool:
         start, headers = size(), {"Accept-Encoding": "identity"}
-        if start and known():
-            # If the file has changed since, the server sends all of the new one.
-            headers |= {"Range": f"bytes={start}-"} | (
-                {"If-Range": known()["version"]} if known()["version"] else {}
-            )
+        # Only a file whose version is known is resumed: if that has changed, the server sends all of the new one.
+        if start and known().get("version") and known().get("length"):
+            headers |= {"Range": f"bytes={start}-", "If-Range": known()["version"]}
         try:
             response = client.get(url, headers=headers, stream=True)
         except Refused as error:
@@ -66,14 +64,16 @@ def download(
                             raise ServiceError(f"{url} is over the limit of {max_bytes / 1e6:,.0f} MB")
                         progress(file.tell() / total if total else 0)
             except requests.RequestException as error:
-                # A try that moved the download on does not count against it.
-                if size() > start and (resumes or not start):
+                # A try that got further than any before it does not count against it.
+                if size() > max(reached):
+                    reached.append(size())
                     return False
                 raise describe(error, host_of(url)) from None
         if size() < max(total, 1):
             raise Passing(f"the download from {host_of(url)} stopped short")
         return True
 
+    reached = [size()]
     if not path.exists():
         path.parent.mkdir(parents=True, exist_ok=True)
         while not client.persist(url, attempt):

@@ -258,6 +258,19 @@ def small_glade(services, monkeypatch):
     return services
 
 
+def test_the_whole_of_glade_ends_with_shapes(store, small_glade, monkeypatch):
+    load, at = request_module.load_recipe, random_galaxies(2000)
+    shapes = {"glade+": {"shapes_from": ["pgc", "supercosmos"]}, "pgc": {"density_deg2": 0.05}}
+    monkeypatch.setattr(
+        request_module, "load_recipe", lambda name: dataclasses.replace(load(name), **shapes.get(name, {}))
+    )
+    sizes = {"PGC": at["id"] + 1, "_RAJ2000": at["ra"], "_DEJ2000": at["dec"], "logD25": 0.5}
+    small_glade.tables["VII/237/pgc"] = pd.DataFrame(sizes)
+    reports = store.ingest("glade+")
+    assert store.sql("SELECT shape_catalog, count(*) FROM hosts GROUP BY ALL").fetchall() == [("pgc", 2000)]
+    assert "too slow a service" in reports[-1].notes[0]
+
+
 def test_a_dropped_download_resumes_within_a_run_and_across_runs(store, small_glade):
     small_glade.faults = [lambda reply: reply._replace(drop_after=140_000)] * 2 + [
         Reply(status=503)
@@ -283,8 +296,33 @@ def test_a_file_that_changed_meanwhile_is_fetched_anew_and_a_short_one_is_refuse
     small_glade.files[GLADE_URL] = whole[: whole.index(b"\n", 300_000) + 1]
     with pytest.raises(ServiceError, match="fewer than the catalog's 2,000 rows"):
         store.ingest("glade+")
+    with pytest.raises(ServiceError, match="fewer than"):
+        store.ingest("glade+", mag_limit=20)
     small_glade.files[GLADE_URL] = whole
     assert store.ingest("glade+")[0].rows == 2000
+
+
+def test_a_download_that_cannot_resume_and_always_drops_is_given_up(store, small_glade):
+    small_glade.files[GLADE_URL] = Reply(small_glade.files[GLADE_URL], drop_after=140_000)
+    with pytest.raises(ServiceError, match="connection"):
+        store.ingest("glade+")
+    assert ["Range" in request.headers for request in small_glade.requests] == [False] * (1 + client.ATTEMPTS)
+
+
+def test_a_service_that_caps_every_reply_is_given_up(store, services):
+    services.faults = [Reply(b"# VizieR\n#INFO\tQUERY_STATUS=OVERFLOW\n")] * 1000
+    with pytest.raises(ServiceError, match="however little"):
+        store.ingest("pgc", cone=(*HERE, 3600))
+    assert len(services.requests) < 20
+
+
+def test_a_reply_that_breaks_off_is_not_taken_for_all_there_is(store, field):
+    field.faults = [lambda reply: reply._replace(body=reply.body + b"lost the database\n")] * 99
+    with pytest.raises(ServiceError, match="not a row"):
+        store.ingest("glade+", cone=CONE)
+    field.faults = []
+    with pytest.raises(ServiceError, match="no rows where"):
+        store.ingest("glade+", cone=(30, 30, 10_000))
 
 
 def test_ned_lvs_takes_its_release_from_the_download(store, services):
@@ -293,6 +331,9 @@ def test_ned_lvs_takes_its_release_from_the_download(store, services):
     services.files["ned.ipac.caltech.edu/NED::LVS/fits/Current/"] = Reply(table, headers=named)
     assert [store.ingest("ned-lvs", **where)[0].rows for where in ({"cone": CONE}, {})] == [1, 2]
     assert (store.info()["release"][0], len(services.requests)) == ("20250602", 1)
+    for _ in range(2):
+        store.ingest("ned-lvs", cone=CONE, refresh=True)
+    assert len(services.requests) == 3
 
 
 def test_strm_downloads_only_the_strips_it_needs(store, services):
@@ -309,6 +350,8 @@ def test_strm_downloads_only_the_strips_it_needs(store, services):
     services.files[folder + name.format("p01-p05")] = strip
     store.ingest("ps1-strm")
     assert store.cone(*HERE)["z_catalog"][0] == "ps1-strm"
+    with pytest.raises(ServiceError, match="lacks declinations"):
+        store.ingest("ps1-strm", cone=(150, 40, 60))
 
 
 def test_ned_is_asked_only_about_likely_hosts_with_no_spectrum(store, services):

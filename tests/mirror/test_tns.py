@@ -145,3 +145,9 @@ def test_the_store_and_the_file_rank_alike(store, data):
         == from_file.to_arrow().select(range(32)).to_pylist()
     )
     assert len(from_store) == 34
+
+
+def test_a_stale_whole_file_leaves_no_gap(store, services, today):
+    today(18)
+    store.ingest("tns")
+    assert store.info()["release"][0] == "2020-01-12"
