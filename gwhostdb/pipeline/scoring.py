@@ -19,6 +19,7 @@ from gwhostdb.store import search
 
 _BATCH = 3000
 _ON_STAR_ARCSEC = 1.5
+_HOSTLESS_ABOVE = 0.5
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,9 @@ def _score_batch(context: Context, transients: TransientList, index: np.ndarray,
 
     columns = {name: transients.rows[name] for name in ("name", "ra", "dec", "discovered")}
     columns |= tabulate.host_columns(context, hosts, scene.ra, scene.dec)
-    flags["far_offset"] = (per_transient.p_null <= 0.5) & (columns["r_perp_kpc"] > settings.max_offset_kpc)
+    flags["far_offset"] = (per_transient.p_null <= _HOSTLESS_ABOVE) & (
+        columns["r_perp_kpc"] > settings.max_offset_kpc
+    )
     columns |= {
         "p_offset": np.where(present(hosts["host_id"]), np.append(per_pair.p_offset, 0)[best], np.nan),
         "p_assoc": np.minimum(np.append(per_pair.p_host, 0)[best], 1),
@@ -78,7 +81,7 @@ def _score_batch(context: Context, transients: TransientList, index: np.ndarray,
         if context.volume:
             from gwhostdb.pipeline.comparison import host_scores
 
-            fits = (best >= 0) & (per_transient.p_null <= 0.5)
+            fits = (best >= 0) & (per_transient.p_null <= _HOSTLESS_ABOVE)
             columns |= host_scores(context.volume, columns, floats(hosts["mag_b"]), fits, settings)
     if not all_hosts:
         return Scored(tabulate.as_table(columns), None)
@@ -101,7 +104,7 @@ def _flags(
         "not_covered": ~scene.mirrored.covered,
         "no_host": ~found & ~unplaced,
         "nearest_only": found & (best < 0),
-        "likely_hostless": (best >= 0) & (p_null > 0.5),
+        "likely_hostless": (best >= 0) & (p_null > _HOSTLESS_ABOVE),
         "on_star": search.on_star(context.snapshot, scene.ra, scene.dec, _ON_STAR_ARCSEC),
         "poorly_placed": unplaced,
         "own_redshift": scene.sites.own_redshift.known,
