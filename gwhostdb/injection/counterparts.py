@@ -20,6 +20,7 @@ from gwhostdb.sky import healpix, sphere
 from gwhostdb.sky.photometry import luminosity_b
 from gwhostdb.sky.region import Region
 from gwhostdb.sky.skymap import SkyMap
+from gwhostdb.store import search
 from gwhostdb.store.layout import table_schema
 
 _DISTANCE_DRAWS = 8
@@ -78,10 +79,7 @@ def _pick_hosts(
     """
     region, snapshot = skymap.region(context.settings.level), context.snapshot
     tables, weights, held = [table_schema("hosts").empty_table()], [np.zeros(0)], 0.0
-    for file in snapshot.manifest.partitions_in(region):
-        hosts = snapshot.query(
-            file, "hosts_in_region", region=pa.table(vars(region.between(file.lo, file.hi)))
-        )
+    for hosts in search.hosts_in(snapshot, region, "hosts_in_region"):
         by_light, chance = _host_chances(context, hosts, population, rng)
         if chance.sum() > 0:
             tables.append(hosts.take(rng.choice(len(chance), count, p=chance / chance.sum())))

@@ -16,6 +16,7 @@ from gwhostdb.pipeline.mirrored import Mirrored
 from gwhostdb.pipeline.scene import Context, Scene, sight_lines
 from gwhostdb.settings import Settings
 from gwhostdb.sky import photometry
+from gwhostdb.store import search
 
 _AVERAGE_DEG2 = 2000.0
 _RICHNESS_LEVEL = 0.99
@@ -84,11 +85,8 @@ def richness(context: Context) -> float:
     ra, dec, _ = draw_positions(skymap, _SIGHT_LINES, np.random.default_rng(0))
     distance, weights = sight_lines(context, ra, dec)[1].nodes(settings)
     total = 1 - (weights * Mirrored.at(snapshot, ra, dec).merged(distance, settings)).sum(axis=1).mean()
-    for file in snapshot.manifest.partitions_in(region):
-        part = pa.table(vars(region.between(file.lo, file.hi)))
-        hosts = snapshot.query(
-            file, "light_in_region", {"all_brighter_than": _ALL_BRIGHTER_THAN}, region=part
-        )
+    limits = {"all_brighter_than": _ALL_BRIGHTER_THAN}
+    for hosts in search.hosts_in(snapshot, region, "light_in_region", limits):
         ra, dec = floats(hosts["ra"]), floats(hosts["dec"])
         i_sky, lines = sight_lines(context, ra, dec)
         lights = _lights(

@@ -14,6 +14,7 @@ from gwhostdb.results.table import Result
 from gwhostdb.settings import Settings
 from gwhostdb.sky.photometry import luminosity_b
 from gwhostdb.sky.skymap import SkyMap
+from gwhostdb.store import search
 from gwhostdb.store.layout import table_schema
 from gwhostdb.store.snapshot import Snapshot
 
@@ -35,12 +36,7 @@ def likeliest_galaxies(snapshot: Snapshot, skymap: SkyMap, by: str, settings: Se
     # The credible volume reaches a little beyond the credible area.
     region = skymap.region(1 - (1 - settings.level) / 100)
     limits = dict(zip(("nearest", "farthest"), volume.distance_range(settings.level), strict=True))
-    tables = [
-        snapshot.query(
-            file, "hosts_in_volume", limits, region=pa.table(vars(region.between(file.lo, file.hi)))
-        )
-        for file in snapshot.manifest.partitions_in(region)
-    ]
+    tables = search.hosts_in(snapshot, region, "hosts_in_volume", limits)
     hosts = pa.concat_tables([table_schema("hosts").empty_table().select(_COLUMNS), *tables]).sort_by(
         "host_id"
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -205,6 +205,14 @@ def local_depths(snapshot: Snapshot, hpx: np.ndarray) -> dict[str, np.ndarray]:
                 catalog == name
             ]
     return depths
+
+
+def hosts_in(
+    snapshot: Snapshot, region: Region, query: str, params: Mapping[str, float] | None = None
+) -> Iterator[pa.Table]:
+    """A query's reply from each partition that a region touches, given that partition's part of the region."""
+    for file in snapshot.manifest.partitions_in(region):
+        yield snapshot.query(file, query, params, region=pa.table(vars(region.between(file.lo, file.hi))))
 
 
 def sources_in(snapshot: Snapshot, region: Region, order: int) -> Iterator[pa.Table]:
