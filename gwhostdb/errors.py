@@ -1,6 +1,7 @@
 """The exceptions gwhostdb raises on purpose. Each message is one line: the cause, then the cure."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 
@@ -10,6 +11,10 @@ class GwhostdbError(Exception):
 
 class InputError(GwhostdbError, ValueError):
     """A file, argument or setting cannot be used. The command line exits with 2."""
+
+
+class LimitError(InputError):
+    """An input is past a stated limit on size."""
 
 
 class StoreError(GwhostdbError):
@@ -31,3 +36,14 @@ def first_line(error: BaseException) -> str:
     """Another library's message, cut down so that it fits inside one of ours."""
     lines = str(error).strip().splitlines()
     return lines[0][:200].rstrip(".") if lines else type(error).__name__
+
+
+@contextmanager
+def needs_extra(extra: str) -> Iterator[None]:
+    """Around imports of packages that only an extra installs."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise GwhostdbError(
+            f'this needs {error.name}, which is not installed; run pip install ".[{extra}]" in a clone of gwhostdb'
+        ) from error

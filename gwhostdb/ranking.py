@@ -12,7 +12,7 @@ from gwhostdb.pipeline import tabulate, verdict
 from gwhostdb.pipeline.cross_pairs import cross_pairs
 from gwhostdb.pipeline.odds_scoring import with_probabilities
 from gwhostdb.pipeline.scene import Context
-from gwhostdb.pipeline.scoring import score
+from gwhostdb.pipeline.scoring import Scored, score
 from gwhostdb.results.summary import Association, Ranking
 from gwhostdb.results.table import Result
 from gwhostdb.settings import Settings
@@ -31,8 +31,13 @@ def rank(
 ) -> Ranking:
     """Rank what `pipeline.known.choose` picked. Candidates and background go through the same scoring."""
     context = Context.of(snapshot, skymap, settings, samples)
-    scored = score(context, chosen, all_hosts)
+    return conclude(context, chosen, score(context, chosen, all_hosts))
 
+
+def conclude(context: Context, chosen: TransientList, scored: Scored) -> Ranking:
+    """Put scored rows in order, and add all that depends on the others: p-values, probabilities, the verdict."""
+    snapshot, skymap, settings = context.snapshot, context.skymap, context.settings
+    assert skymap is not None
     order = verdict.best_first(scored.rows)
     chosen, rows = chosen.take(order), verdict.with_significance(scored.rows.take(order))
     if settings.model == "odds":

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from gwhostdb.cli import demo, galaxies, ingest, inject, look, rank, sql, upkeep
+from gwhostdb.cli import demo, galaxies, ingest, inject, look, rank, serve, sql, upkeep
 from gwhostdb.errors import GwhostdbError, InputError, first_line
 from gwhostdb.version import __version__
 
@@ -24,6 +24,7 @@ app.command()(inject.inject)
 app.command(context_settings=_SIGNED)(look.cone)
 app.command(context_settings=_SIGNED)(look.completeness)
 app.command()(sql.sql)
+app.command()(serve.serve)
 app.command()(look.info)
 app.command()(upkeep.check)
 app.command()(upkeep.remove)

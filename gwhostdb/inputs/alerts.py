@@ -31,6 +31,7 @@ class Alert:
     retracted: bool = False
     mock: bool = False
     is_record: bool = False
+    issued: str = ""  # as ISO text, which sorts by time
 
 
 def read_alert(file: OpenFile) -> Alert | None:
@@ -64,7 +65,10 @@ def _avro_record(content: bytes) -> Any:
 
     import fastavro
 
-    return next(fastavro.reader(io.BytesIO(content)))
+    reader = fastavro.reader(io.BytesIO(content))
+    if reader.codec != "null":  # its unpacked size cannot be known beforehand, and IGWN's alerts have none
+        raise ValueError(f"its Avro blocks are compressed with {reader.codec}")
+    return next(reader)
 
 
 def from_record(record: Any) -> Alert:
@@ -84,6 +88,7 @@ def from_record(record: Any) -> Alert:
         skymap if skymap is None or isinstance(skymap, bytes) else base64.b64decode(skymap),
         retracted=record["alert_type"].upper() == "RETRACTION",
         mock=is_mock(name) or event.get("search") == "MDC",
+        issued=str(parse_time(record["time_created"])) if record.get("time_created") else "",
     )
 
 

@@ -15,7 +15,9 @@ from gwhostdb.inputs.log import quoted
 
 DAY = np.timedelta64(86_400_000, "ms")
 _MJD_ZERO = np.datetime64("1858-11-17", "ms")
-_JD_OF_MJD_ZERO = 2_400_000.5
+JD_OF_MJD_ZERO = 2_400_000.5
+# Below this a number is more likely a spreadsheet's day count than an MJD, unless its column says so.
+EARLIEST_MJD = 50_000
 _NOT_A_TIME = np.datetime64("NaT", "ms")
 
 _ISO = (
@@ -52,10 +54,9 @@ def parse_dates(column: values.Column, order: str | None = None, unit: str = "")
     text = values.meaningful_text(column)
     times, date_only, is_iso = _parse_iso(text)
     number = np.full(count, np.nan) if is_iso.all() else values.as_numbers(text)[0]
-    # Below 50,000 a number is more likely a spreadsheet's day count than an MJD, unless the column says so.
-    is_mjd = (number >= (0 if unit == "mjd" else 50_000)) & (number < 100_000)
+    is_mjd = (number >= (0 if unit == "mjd" else EARLIEST_MJD)) & (number < 100_000)
     is_jd = (number > 2_000_000) & (number < 2_500_000)
-    times = np.where(is_mjd | is_jd, from_mjd(number - is_jd * _JD_OF_MJD_ZERO), times)
+    times = np.where(is_mjd | is_jd, from_mjd(number - is_jd * JD_OF_MJD_ZERO), times)
 
     is_compact = (number >= 1e7) & (number < 3e7) & (number % 1 == 0)
     rest = np.flatnonzero(values.present(text) & ~is_iso & (np.isnan(number) | is_compact))
@@ -106,7 +107,7 @@ def _parse_written(cell: str, day_first: bool) -> tuple[np.datetime64, bool]:
     from dateutil import parser
 
     if prefixed := re.fullmatch(r"(M?JD)\s*=?\s*(\d+\.?\d*)", cell, re.IGNORECASE):
-        return from_mjd(np.array([float(prefixed[2]) - (len(prefixed[1]) == 2) * _JD_OF_MJD_ZERO]))[0], False
+        return from_mjd(np.array([float(prefixed[2]) - (len(prefixed[1]) == 2) * JD_OF_MJD_ZERO]))[0], False
     fraction = 0.0
     if decimal_day := re.fullmatch(r"(\d{4}\s+[A-Za-z]+\.?\s+\d{1,2})(\.\d+)\s*(UTC?)?", cell):
         cell, fraction = decimal_day[1], float(decimal_day[2])

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
-from gwhostdb.errors import InputError, first_line
+from gwhostdb.errors import InputError, LimitError, first_line
 
 FilePath = str | os.PathLike[str]
 
@@ -33,6 +33,7 @@ class OpenFile:
     packed: IO[bytes]
     size: int  # as packed
     path: Path | None  # set when `stream` is simply this file
+    max_bytes: float
 
     def bytes_done(self) -> int:
         return self.size if self.packed.closed else self.packed.tell()
@@ -74,8 +75,8 @@ def cut_off(label: str, sign: str) -> InputError:
     return InputError(f"{label} is cut off or damaged ({sign}); download or copy it again")
 
 
-def too_large(label: str, max_bytes: float) -> InputError:
-    return InputError(f"{label} is over the limit of {max_bytes / 1e6:,.0f} MB unpacked; give a smaller file")
+def too_large(label: str, max_bytes: float) -> LimitError:
+    return LimitError(f"{label} is over the limit of {max_bytes / 1e6:,.0f} MB unpacked; give a smaller file")
 
 
 def label_of(path: FilePath) -> str:
@@ -110,7 +111,7 @@ def open_file(
             raise InputError(f"{label} is empty; give a file with data in it")
         (unpacked or packed).seek(0)
         stream = io.BufferedReader(_Unpacked(unpacked, label, max_bytes), 1 << 20) if unpacked else packed
-        yield OpenFile(label, stream, head, packed, size, None if unpacked else path)
+        yield OpenFile(label, stream, head, packed, size, None if unpacked else path, max_bytes)
 
 
 def _open_path(path: Path) -> IO[bytes]:

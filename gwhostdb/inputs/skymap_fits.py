@@ -11,15 +11,17 @@ from typing import Any
 
 import numpy as np
 
-from gwhostdb.errors import InputError, first_line
+from gwhostdb.errors import InputError, LimitError, first_line
 from gwhostdb.inputs.dates import parse_time
-from gwhostdb.inputs.files import OpenFile, cut_off
+from gwhostdb.inputs.files import OpenFile, cut_off, too_large
 from gwhostdb.sky import healpix
 from gwhostdb.sky.skymap import SkyMap
 
 MAX_PIXELS = 12 * 4096**2
 MAX_MAP_BYTES = 8_000_000_000
 
+_MAX_ROW_BYTES = 200_000_000
+_MAX_TRAILING_MB = 200
 _CHUNK_PIXELS = 4**9
 _FITS_TYPES = {"L": "i1", "B": "u1", "A": "S1", "I": ">i2", "J": ">i4", "K": ">i8", "E": ">f4", "D": ">f8"}
 _PROBABILITY_NAMES = ("PROBDENSITY", "PROB", "PROBABILITY", "T", "TEMPERATURE")
@@ -43,7 +45,13 @@ def read_fits_map(file: OpenFile) -> SkyMap:
         raise InputError(f"{label} has COORDSYS {header['COORDSYS']}; give a map in equatorial coordinates")
     count = header["NAXIS2"] * int(np.prod(columns[probability].shape))
     if count > MAX_PIXELS:
-        raise InputError(f"{label} is over the limit of {MAX_PIXELS:,} pixels; give its multi-order form")
+        raise LimitError(f"{label} is over the limit of {MAX_PIXELS:,} pixels; give its multi-order form")
+    if header["NAXIS2"] * columns.itemsize > file.max_bytes:
+        raise too_large(label, file.max_bytes)
+    if columns.itemsize > _MAX_ROW_BYTES:
+        raise LimitError(
+            f"{label} has rows over the limit of {_MAX_ROW_BYTES / 1e6:.0f} MB; give its multi-order form"
+        )
 
     chunks = _chunks(file, header, columns, probability)
     if ordering == "NUNIQ" or "PIXEL" in columns.names:
@@ -57,8 +65,7 @@ def read_fits_map(file: OpenFile) -> SkyMap:
         raise _not_a_map(label, f"its probability sums to {total:.3g}, not 1")
     values[0] /= total
 
-    while file.stream.read(1 << 20):  # a gzip file's checksum is at its end
-        pass
+    _read_to_end(file)
     file.packed.seek(0)
     name = str(header.get("OBJECT") or "").strip()
     name = re.split(r"\.(multiorder|fit)", Path(label).name)[0] if name in ("", "FULLSKY") else name
@@ -77,6 +84,16 @@ def read_fits_map(file: OpenFile) -> SkyMap:
     if (skymap.hi[:-1] > lo[1:]).any():
         raise _not_a_map(label, "its pixels overlap")
     return skymap
+
+
+def _read_to_end(file: OpenFile) -> None:
+    """A gzip file's checksum is at its end."""
+    for _ in range(_MAX_TRAILING_MB):
+        if not file.stream.read(1_000_000):
+            return
+    raise LimitError(
+        f"{file.label} is over the limit of {_MAX_TRAILING_MB} MB after its table; give the map alone"
+    )
 
 
 def _not_a_map(label: str, sign: str) -> InputError:
@@ -139,7 +156,7 @@ def _chunks(
 ) -> Iterator[tuple[Any, np.ndarray]]:
     """The table a piece at a time: its rows, and their (3, n) probability, DISTMU and DISTSIGMA."""
     per_row = int(np.prod(columns[probability].shape))
-    step = max(_CHUNK_PIXELS // max(per_row, 1), 1)
+    step = max(min(_CHUNK_PIXELS // max(per_row, 1), _MAX_ROW_BYTES // columns.itemsize), 1)
     for start in range(0, header["NAXIS2"], step):
         size = min(step, header["NAXIS2"] - start) * columns.itemsize
         if len(data := file.stream.read(size)) < size:

@@ -40,15 +40,30 @@ def _from_dict(record: dict[str, Any]) -> Alert:
         raise InputError(f"that dict is not an IGWN alert ({error!r}); give an alert or a sky map") from error
 
 
-def _from_file(source: Any, label: str, follow_alert: bool) -> SkyMap:
-    with open_file(source, MAX_MAP_BYTES, label) as file:
+def _map_or_alert(source: Any, label: str, max_bytes: float, may_be_alert: bool) -> SkyMap | Alert:
+    with open_file(source, max_bytes, label) as file:
         if file.head.startswith(b"SIMPLE  ="):
             return read_fits_map(file)
-        if not (follow_alert and (alert := read_alert(file))):
-            raise InputError(
-                f"{file.label} is not a sky map; give a HEALPix FITS map, an alert, a URL or a superevent's id"
-            )
-    return _from_alert(alert)
+        if may_be_alert and (alert := read_alert(file)):
+            return alert
+    raise InputError(f"{file.label} is not a sky map; give a HEALPix FITS map, or an alert")
+
+
+def _from_file(source: Any, label: str, follow_alert: bool, max_bytes: float = MAX_MAP_BYTES) -> SkyMap:
+    found = _map_or_alert(source, label, max_bytes, follow_alert)
+    return found if isinstance(found, SkyMap) else _from_alert(found)
+
+
+def read_offline(content: bytes, label: str, max_bytes: float) -> tuple[Alert | None, SkyMap | None]:
+    """A map, an alert with its map, or a retraction with none. No link is followed."""
+    found = _map_or_alert(content, label, max_bytes, may_be_alert=True)
+    if isinstance(found, SkyMap):
+        return None, found
+    if found.retracted:
+        return found, None
+    if not found.skymap:
+        raise InputError(f"{label} holds no sky map, and links are not followed; give the map itself")
+    return found, _from_alert(found, max_bytes=max_bytes)
 
 
 def _from_url(url: str, follow_alert: bool = False) -> SkyMap:
@@ -62,14 +77,14 @@ def _from_url(url: str, follow_alert: bool = False) -> SkyMap:
         raise
 
 
-def _from_alert(alert: Alert, url: str | None = None) -> SkyMap:
+def _from_alert(alert: Alert, url: str | None = None, max_bytes: float = MAX_MAP_BYTES) -> SkyMap:
     kind, url = "the mock event " * alert.mock + alert.event, url or alert.url
     if alert.retracted:
         raise InputError(
             f"{kind} was retracted, so there is nothing to follow up; to rank it anyway, give its FITS map"
         )
     if alert.skymap:
-        skymap = _from_file(alert.skymap, f"the map in the alert for {kind}", follow_alert=False)
+        skymap = _from_file(alert.skymap, f"the map in the alert for {kind}", False, max_bytes)
     elif url and _URL.fullmatch(url):
         skymap = _from_url(url)
     elif alert.is_record:

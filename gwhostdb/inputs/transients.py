@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
+import datetime as dt
 import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -63,6 +65,15 @@ _COLUMNS = ColumnSpec(
 )
 # These become output columns of their own. Every other column is passed through as it came.
 _CONSUMED = ("name", "prefix", "ra", "dec", "discovered", "role")
+PASSED_ON = ("type", "mag", "z")  # where there is no file whose columns could be
+
+_FRB_NAME = r"^FRB\s*\d"
+_ROWS = pa.schema(
+    [(name, pa.string()) for name in ("name", "identity", "role", "type")]
+    + [(name, pa.float64()) for name in ("ra", "dec", "z", "z_err", "pos_err_arcsec", "mag")]
+    + [(name, pa.timestamp("ms")) for name in ("discovered", "last_nondetection", "modified")]
+    + [(name, pa.bool_()) for name in ("date_only", "is_frb")]
+)
 
 
 @dataclass(frozen=True)
@@ -90,6 +101,8 @@ class TransientList:
 
 def read_transients(source: Any, options: ReadOptions | None = None, label: str = "") -> TransientList:
     """Rows that cannot be read are left out and logged. Several rows for one object become one."""
+    if isinstance(source, TransientList):
+        return source
     options = options or ReadOptions()
     reading = Reading(_COLUMNS.with_overrides(options.columns), options, ReadLog())
     batch, log, found = read_whole(source, reading, label), reading.log, reading.found
@@ -137,7 +150,7 @@ def read_transients(source: Any, options: ReadOptions | None = None, label: str 
         "pos_err_arcsec": np.where(error > 0, error, np.nan),
         "type": kind,
         "mag": np.where(mag != 0, mag, np.nan),
-        "is_frb": values.matches(names, r"^FRB\s*\d") | values.matches(kind, "^FRB$"),
+        "is_frb": values.matches(names, _FRB_NAME) | values.matches(kind, "^FRB$"),
         "modified": dates.parse_dates(column("modified")).times,
     }
     _note_missing(reading)
@@ -147,6 +160,31 @@ def read_transients(source: Any, options: ReadOptions | None = None, label: str 
     }
     extra = batch.table.drop_columns(sorted(consumed | unnamed))
     return one_row_each(TransientList(pa.table(rows), extra, log, could_be_hours).take(np.flatnonzero(good)))
+
+
+def identity_of(name: str) -> str:
+    """What all the spellings of one object's name share."""
+    return re.sub(_IAU_NAME, r"\2", name.strip()).lower()
+
+
+def from_records(records: Iterable[Mapping[str, Any]]) -> TransientList:
+    """A list from values that are already checked, with times as ISO text. Far quicker than reading a table."""
+    rows = [
+        {
+            **record,
+            "name": re.sub(_IAU_NAME, r"\1\2", record["name"]),
+            "identity": identity_of(record["name"]),
+            "ra": record["ra"] % 360,
+            "date_only": len(record["discovered"] or "") == len("2017-08-17"),
+            "is_frb": bool(re.match(_FRB_NAME, record["name"])) or record["type"] == "FRB",
+        }
+        | {
+            key: record[key] and dt.datetime.fromisoformat(record[key])
+            for key in ("discovered", "last_nondetection")
+        }
+        for record in records
+    ]
+    return TransientList(pa.Table.from_pylist(rows, _ROWS), pa.table({}), ReadLog())
 
 
 def _note_missing(reading: Reading) -> None:

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from gwhostdb.errors import InputError
 from gwhostdb.inputs.log import ReadLog
-from gwhostdb.inputs.transients import TransientList
+from gwhostdb.inputs.transients import PASSED_ON, TransientList
 from gwhostdb.inputs.values import equals, present
 from gwhostdb.pipeline.selection import days_after, outside_reason, require_time, select
 from gwhostdb.results.cells import counted
@@ -19,14 +19,11 @@ from gwhostdb.sky.region import Region
 from gwhostdb.sky.skymap import SkyMap
 from gwhostdb.store.snapshot import Snapshot
 
-_PASSED_ON = ("type", "mag", "z")
-
 
 def choose(
     snapshot: Snapshot, skymap: SkyMap, listed: TransientList | None, settings: Settings
 ) -> TransientList:
     """What is to be ranked: the list's rows, the store's, or the list's candidates with the store's background."""
-    has_known = snapshot.manifest.transients_file is not None
     if listed is None:
         known = _from_store(snapshot, skymap, settings)
         (catalog,) = snapshot.manifest.with_role("transients")
@@ -37,7 +34,16 @@ def choose(
         return known
 
     chosen = select(listed, skymap, settings)
-    if not has_known or equals(chosen.rows["role"], "background").any():
+    if equals(chosen.rows["role"], "background").any():
+        return chosen
+    return with_stored_background(snapshot, skymap, chosen, settings)
+
+
+def with_stored_background(
+    snapshot: Snapshot, skymap: SkyMap, chosen: TransientList, settings: Settings
+) -> TransientList:
+    """Add the store's background sources, apart from those that are listed."""
+    if snapshot.manifest.transients_file is None:
         return chosen
     if skymap.time is None:
         chosen.log.note(
@@ -52,7 +58,7 @@ def choose(
     )
     is_background = equals(known.rows["role"], "background")
     background = known.take(np.flatnonzero(is_background & ~is_listed))
-    chosen.log.note(f"The background is {len(background):,} of the store's transients")
+    chosen.log.note(f"The background has {len(background):,} of the store's transients")
     if others := int((~is_background & ~is_listed).sum()):
         chosen.log.note(
             f"The list lacks {counted(others, 'candidate')} that the store has; leave it out to rank the store's"
@@ -80,7 +86,7 @@ def stored_transients(snapshot: Snapshot, region: Region) -> TransientList:
         rows = rows.append_column(name, pa.nulls(rows.num_rows, kind))
     discovered = rows["discovered"].cast(pa.timestamp("ms"), safe=False)
     rows = rows.set_column(rows.schema.get_field_index("discovered"), "discovered", discovered)
-    return TransientList(rows, rows.select(_PASSED_ON), log)
+    return TransientList(rows, rows.select(PASSED_ON), log)
 
 
 def _from_store(snapshot: Snapshot, skymap: SkyMap, settings: Settings) -> TransientList:

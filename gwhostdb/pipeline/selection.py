@@ -48,46 +48,42 @@ def require_time(skymap: SkyMap, reason: str) -> np.datetime64:
     return skymap.time
 
 
-def select(transients: TransientList, skymap: SkyMap, settings: Settings) -> TransientList:
-    """The candidates and background sources, each with its role. The log counts the rest by reason."""
-    log, role, ra, dec = transients.log, transients["role"], transients["ra"], transients["dec"]
-    error = transients["pos_err_arcsec"]
+def sort_out(
+    transients: TransientList, skymap: SkyMap, settings: Settings
+) -> tuple[TransientList, np.ndarray]:
+    """The list with a role in every row, and why each row is to be left out: "" if it is not."""
+    role, ra, dec, error = (transients[name] for name in ("role", "ra", "dec", "pos_err_arcsec"))
     inside = in_region(skymap, ra, dec, error, settings)
     if (
         transients.could_be_hours
         and not inside.any()
         and in_region(skymap, ra * 15, dec, error, settings).mean() > 0.5
     ):
-        raise angles.refuse_hours(log.label, "only as hours do they fall in the map's region")
+        raise angles.refuse_hours(transients.log.label, "only as hours do they fall in the map's region")
 
     undecided = ~present(transients.rows["role"])
     dated = undecided & ~np.isnat(transients["discovered"])
     if dated.any():
         require_time(skymap, "is needed to sort dated transients")
     delay = days_after(skymap, transients["discovered"])
-    # A bare date on the merger's day may be before or after it. Losing the counterpart is the worse mistake.
     same_day = dated & transients["date_only"] & (delay < 0) & (delay > -1)
 
-    keep = np.ones(len(transients), bool)
-    for reason, rows in (
-        ("fast radio bursts", undecided & transients["is_frb"]),
-        (outside_reason(settings), dated & ~inside),
-        (
-            f"more than {settings.background_days:g} days before the merger",
-            dated & ~same_day & (delay < -settings.background_days),
+    faults = {
+        "fast radio bursts": undecided & transients["is_frb"],
+        outside_reason(settings): dated & ~inside,
+        f"more than {settings.background_days:g} days before the merger": (
+            dated & ~same_day & (delay < -settings.background_days)
         ),
-        (f"more than {settings.window_days:g} days after it", dated & (delay > settings.window_days)),
-    ):
-        log.count(reason, int((rows & keep).sum()))
-        if len(transients) <= _NAMED_UP_TO and (rows & keep).any():
-            log.note(f"Left out as {reason}: {', '.join(transients['name'][rows & keep])}")
-        keep &= ~rows
-    if (doubtful := np.flatnonzero(same_day & keep)).size:
-        log.note(
+        f"more than {settings.window_days:g} days after it": dated & (delay > settings.window_days),
+    }
+    reasons = np.array([*faults, ""], object)[np.argmax([*faults.values(), np.ones(len(ra), bool)], axis=0)]
+    if (doubtful := np.flatnonzero(same_day & (reasons == ""))).size:
+        transients.log.note(
             f"Taken as candidates: {len(doubtful)} dated to the merger's day with no time, such as "
             f"{transients.rows['name'][int(doubtful[0])]} (--date-only start makes them background, end keeps them)"
         )
 
+    # A bare date on the merger's day may be before or after it. Losing the counterpart is the worse mistake.
     role = np.where(undecided, np.where(dated & (delay < 0) & ~same_day, "background", "candidate"), role)
     rows = transients.rows.drop_columns("role").append_column("role", pa.array(role, pa.string()))
     before = delay[delay < 0]
@@ -96,6 +92,14 @@ def select(transients: TransientList, skymap: SkyMap, settings: Settings) -> Tra
     so_far = (
         np.inf if np.isnan(delay[role == "candidate"]).any() else np.fmax.reduce(delay, initial=0) or np.inf
     )
-    return dataclasses.replace(transients, rows=rows, days_before=days_before, days_after=so_far).take(
-        np.flatnonzero(keep)
-    )
+    return dataclasses.replace(transients, rows=rows, days_before=days_before, days_after=so_far), reasons
+
+
+def select(transients: TransientList, skymap: SkyMap, settings: Settings) -> TransientList:
+    """The candidates and background sources, each with its role. The log counts the rest by reason."""
+    transients, reasons = sort_out(transients, skymap, settings)
+    for reason in sorted(set(reasons) - {""}):
+        transients.log.count(reason, int((reasons == reason).sum()))
+        if len(transients) <= _NAMED_UP_TO:
+            transients.log.note(f"Left out as {reason}: {', '.join(transients['name'][reasons == reason])}")
+    return transients.take(np.flatnonzero(reasons == ""))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,8 @@ from gwhostdb.resources import sql_text
 from gwhostdb.store import layout
 from gwhostdb.store.manifest import Manifest, StoreFile
 from gwhostdb.version import __version__
+
+_WARM_FILES = 200  # well under the usual limit on open files, with two generations open
 
 
 class Snapshot:
@@ -115,6 +118,12 @@ class Snapshot:
                     raise
                 self._aliases[file.file] = alias
             return self._aliases[file.file]
+
+    def warm(self) -> None:
+        """Attach files now, so that no query waits for it. A damaged one fails the queries that need it."""
+        for file in self.manifest.files[:_WARM_FILES]:
+            with suppress(StoreError, duckdb.Error), self._db.cursor() as cursor:
+                self._attach(file, cursor)
 
     def query(
         self, file: StoreFile, name: str, params: Mapping[str, Any] | None = None, **tables: pa.Table

@@ -1,0 +1,115 @@
+"""Puts the routes together, and serves them."""
+
+import socket
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from pathlib import Path
+from typing import Any
+
+import uvicorn
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse, RedirectResponse
+from fastapi_offline import FastAPIOffline
+from starlette.requests import ClientDisconnect
+
+from gwhostdb.errors import GwhostdbError, InputError, LimitError
+from gwhostdb.service.event import NoMapError, UnknownError
+from gwhostdb.service.event_routes import event_routes
+from gwhostdb.service.events import Events
+from gwhostdb.service.generations import Generations
+from gwhostdb.service.guard import Guard, is_loopback
+from gwhostdb.service.journal import Journal
+from gwhostdb.service.lookups import lookup_routes
+from gwhostdb.service.transients import describe
+from gwhostdb.settings import Settings
+from gwhostdb.version import __version__
+
+_MIN_TOKEN = 16
+_STATUS = {LimitError: 413, InputError: 422, UnknownError: 404, NoMapError: 409, GwhostdbError: 503}
+
+
+def _our_error(request: Request, error: Any) -> JSONResponse:
+    status = next(status for kind, status in _STATUS.items() if isinstance(error, kind))
+    line = str(error).replace(" with --time", " with ?time= when you post the map")
+    return JSONResponse({"detail": line.encode(errors="replace").decode()}, status)
+
+
+def _invalid_request(request: Request, error: Any) -> JSONResponse:
+    problem = error.errors()[0]
+    if problem["type"] == "too_long":
+        line = f"the list is over the limit of {problem['ctx']['max_length']:,} items; send it in parts"
+        return JSONResponse({"detail": line}, 413)
+    return JSONResponse({"detail": f"{describe(problem)}; see /docs"}, 422)
+
+
+def create_app(store: Path, journal: Path, settings: Settings, token: str | None) -> FastAPI:
+    if settings.cross_pairs:
+        raise InputError("the service does not make cross-pairs; drop that setting, or use `gwhostdb rank`")
+    generations = Generations(store)
+    events = Events(Journal(journal), generations, settings)
+
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        events.start()
+        yield
+        events.stop()
+
+    app = FastAPIOffline(
+        title="gwhostdb",
+        version=__version__,
+        summary="Host galaxies and rankings for gravitational-wave counterpart candidates.",
+        redoc_url=None,
+        swagger_ui_parameters={"validatorUrl": None},
+        lifespan=lifespan,
+    )
+    app.include_router(lookup_routes(generations, settings))
+    app.include_router(event_routes(events))
+    app.add_api_route("/", lambda: RedirectResponse("docs"), include_in_schema=False)
+    app.add_exception_handler(GwhostdbError, _our_error)
+    app.add_exception_handler(RequestValidationError, _invalid_request)
+    app.add_exception_handler(
+        ClientDisconnect, lambda *_: JSONResponse({"detail": "the body is cut off"}, 400)
+    )
+    app.add_middleware(Guard, token=token)
+    return app
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    try:
+        family, kind, protocol, _, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
+        listener = socket.socket(family, kind, protocol)
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        listener.bind(address)
+        listener.listen()
+    except OSError as error:
+        raise GwhostdbError(
+            f"cannot listen on {host} port {port} ({error.strerror}); choose another --host or --port"
+        ) from error
+    return listener
+
+
+def serve(
+    store: Path,
+    journal: Path,
+    settings: Settings,
+    *,
+    host: str,
+    port: int,
+    token: str | None,
+    ready: Callable[[str], None],
+) -> None:
+    """Serve until interrupted. `ready` is told the URL once requests can be sent."""
+    if token is None and not is_loopback(host):
+        raise InputError(
+            f"other machines can reach {host!r}, so it needs a token; set GWHOSTDB_TOKEN to a secret"
+        )
+    if token is not None and (len(token) < _MIN_TOKEN or not token.isascii()):
+        raise InputError(
+            f"GWHOSTDB_TOKEN is too short or not ASCII; give at least {_MIN_TOKEN} random characters"
+        )
+    app = create_app(store, journal, settings, token)
+    with _listen(host, port) as listener:
+        ready(f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}")
+        # There is no access log: a cone search carries its token in the URL.
+        uvicorn.Server(uvicorn.Config(app, log_level="warning", access_log=False)).run([listener])

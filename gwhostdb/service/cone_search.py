@@ -1,0 +1,93 @@
+"""IVOA Simple Cone Search 1.03: its parameters, and its replies in VOTable 1.1."""
+
+from collections.abc import Iterable
+from xml.sax.saxutils import escape, quoteattr
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gwhostdb.errors import InputError
+from gwhostdb.inputs.log import quoted
+from gwhostdb.results.cells import printable
+from gwhostdb.results.table import Result
+from gwhostdb.store.layout import column_comments
+
+MEDIA_TYPE = "text/xml;content=x-votable"
+OPENAPI = {
+    "parameters": [
+        {"name": name, "in": "query", "required": name != "VERB", "description": what, "schema": schema}
+        for name, what, schema in (
+            ("RA", "ICRS, in degrees", {"type": "number", "minimum": 0, "maximum": 360}),
+            ("DEC", "ICRS, in degrees", {"type": "number", "minimum": -90, "maximum": 90}),
+            ("SR", "The radius, in degrees", {"type": "number", "minimum": 0}),
+            ("VERB", "1 gives the id and position alone", {"type": "integer", "enum": [1, 2, 3]}),
+        )
+    ],
+    "responses": {
+        status: {"description": "A VOTable", "content": {"text/xml": {}}} for status in ("200", "400")
+    },
+}
+
+_UCDS = {"host_id": "ID_MAIN", "ra": "POS_EQ_RA_MAIN", "dec": "POS_EQ_DEC_MAIN"}
+_NO_UNIT = ("text", "index", "count", "boolean", "dimensionless")
+_TYPES = {pa.float64(): "double", pa.float32(): "float", pa.int32(): "int", pa.bool_(): "boolean"}
+_NOT_XML = r"[\x00-\x08\x0b-\x1f\x{fffe}\x{ffff}]"
+_DOCUMENT = (
+    '<?xml version="1.0" encoding="UTF-8"?>\n'
+    '<VOTABLE version="1.1" xmlns="http://www.ivoa.net/xml/VOTable/v1.1">\n{}\n</VOTABLE>\n'
+)
+
+
+def read_query(items: Iterable[tuple[str, str]]) -> tuple[float, float, float, float]:
+    """RA, DEC, SR and VERB, whose names come in any case."""
+    given = {"VERB": "2"} | {name.upper(): value for name, value in items}
+
+    def number(name: str) -> float:
+        try:
+            return float(given[name])
+        except KeyError:
+            raise InputError(f"{name} is missing; give RA, DEC and SR in degrees") from None
+        except ValueError:
+            raise InputError(f"{name} is {quoted(given[name])}; give a number") from None
+
+    return number("RA"), number("DEC"), number("SR"), number("VERB")
+
+
+def error_votable(message: str) -> str:
+    info = f'<INFO ID="Error" name="Error" value={quoteattr(printable(message))}/>'
+    return _DOCUMENT.format(f"{info}\n<RESOURCE/>")
+
+
+def votable(found: Result, verbosity: float) -> str:
+    table = found.to_arrow().select(list(_UCDS) if verbosity == 1 else found.columns)
+    facts = "".join(
+        f'<INFO name="{key}" value="{found.meta[key]}"/>' for key in ("store_generation", "covered")
+    )
+    fields = "\n".join(_field(name, table[name]) for name in table.column_names)
+    cells = pc.binary_join_element_wise(*map(_cells, table.columns), "</TD><TD>")
+    rows = "".join(f"<TR><TD>{row}</TD></TR>\n" for row in cells.to_pylist())
+    data = f"<DATA><TABLEDATA>\n{rows}</TABLEDATA></DATA>"
+    return _DOCUMENT.format(
+        f'<RESOURCE type="results">{facts}<TABLE name="hosts">\n{fields}\n{data}</TABLE></RESOURCE>'
+    )
+
+
+def _field(name: str, column: pa.ChunkedArray) -> str:
+    comment = column_comments()["hosts"].get(name, "Separation from the centre of the cone [arcsec]")
+    description, _, unit = comment.removesuffix("]").rpartition(" [")
+    attributes = {"name": name, "ucd": _UCDS.get(name), "unit": None if unit in _NO_UNIT else unit}
+    if pa.types.is_string(column.type):
+        is_ascii = pc.all(pc.string_is_ascii(column), min_count=0).as_py()
+        attributes |= {"datatype": "char" if is_ascii else "unicodeChar", "arraysize": "*"}
+    else:
+        attributes["datatype"] = _TYPES[column.type]
+    written = " ".join(f'{key}="{value}"' for key, value in attributes.items() if value)
+    return f"<FIELD {written}><DESCRIPTION>{escape(description)}</DESCRIPTION></FIELD>"
+
+
+def _cells(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    if pa.types.is_string(column.type):
+        for sign in "&<>":
+            column = pc.replace_substring(column, sign, escape(sign))
+        column = pc.replace_substring_regex(column, _NOT_XML, " ")
+    return column.cast(pa.string()).fill_null("")

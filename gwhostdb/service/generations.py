@@ -1,0 +1,55 @@
+"""Keeps the newest generation of the store open."""
+
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar
+
+from gwhostdb.api import Store
+from gwhostdb.errors import GwhostdbError, StoreError
+from gwhostdb.store import layout
+
+T = TypeVar("T")
+
+
+class Generations:
+    """A request keeps the generation that it began with. One that nobody uses any more is freed."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._opening = path, threading.Lock()
+        self._stamp = self._current_stamp()
+        self._store = self._open()
+
+    def _current_stamp(self) -> tuple[int, int] | None:
+        try:
+            status = (self._path / layout.MANIFEST).stat()
+        except OSError:
+            return None
+        return status.st_ino, status.st_mtime_ns
+
+    def _open(self) -> Store:
+        store = Store(self._path)
+        store._snapshot.warm()
+        return store
+
+    def newest(self, *, wait: bool = False) -> Store:
+        """While one request opens a new generation the others go on with the last, unless they `wait`."""
+        if self._current_stamp() != self._stamp and self._opening.acquire(blocking=wait):
+            try:
+                if (stamp := self._current_stamp()) != self._stamp:
+                    self._store, self._stamp = self._open(), stamp
+            except GwhostdbError as error:
+                raise StoreError(str(error)) from error  # not the client's fault, whatever it is
+            finally:
+                self._opening.release()
+        return self._store
+
+    def use(self, work: Callable[[Store], T]) -> T:
+        """A clean-up can delete the files of a generation in mid-request. The work is then done again."""
+        store = self.newest()
+        try:
+            return work(store)
+        except StoreError:
+            if (newer := self.newest(wait=True)) is store:
+                raise
+            return work(newer)

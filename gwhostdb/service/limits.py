@@ -1,0 +1,10 @@
+"""What one request may ask. docs/service.md lists these."""
+
+RADIUS_ARCSEC = 7200.0
+CONE_ROWS = 100_000
+BATCH = 10_000
+DISTANCES = 100
+JSON_BYTES = 20_000_000
+UPLOAD_BYTES = 200_000_000
+UNPACKED_BYTES = 2_000_000_000  # a flat map of NSIDE 2048 has 1.6 GB
+TRANSIENTS_PER_EVENT = 100_000
