@@ -1,7 +1,7 @@
 # Each target sets up the virtual environment it needs. Only Python 3.11 to 3.13 and make are required.
 PYTHON ?= python3
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint bench picture clean
 
 demo: .venv/installed
 	@.venv/bin/gwhostdb demo --store .venv/demo-store
@@ -17,6 +17,11 @@ lint: .venv-test/installed
 
 bench: .venv/installed
 	.venv/bin/python -m benchmarks.ingest build/bench
+
+picture: .venv/installed
+	mkdir -p build
+	.venv/bin/gwhostdb demo --no-report --figures build/figures
+	cp build/figures/overview.png docs/demo.png
 
 clean:
 	rm -rf .venv .venv-test build dist

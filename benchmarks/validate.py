@@ -11,12 +11,16 @@ from scipy import stats
 
 import gwhostdb
 from gwhostdb import Population, Settings
+from gwhostdb.injection.counterparts import TurnedMap
 from gwhostdb.injection.recovery import recovery
 from gwhostdb.injection.trial import SCORES, Trial, run_trial
 from gwhostdb.inputs.skymaps import read_skymap
 from gwhostdb.inputs.transients import read_transients
 from gwhostdb.model.odds import p_counterpart
+from gwhostdb.pipeline.odds_scoring import richness
+from gwhostdb.pipeline.scene import Context
 from gwhostdb.store.snapshot import Snapshot
+from gwhostdb.workers import Threads
 
 EVENTS = ("GW170817", "GW190425", "GW190814", "S230518h")
 LAST_DAY = np.datetime64("2019-07-15", "ms")  # the list ends in August 2019, so later events are moved here
@@ -37,7 +41,7 @@ DAYS = (0.1, 0.3, 1, 3, 14)
 
 
 def simulate_events(
-    trial: Trial, count: int, rng: np.random.Generator, by_richness: bool, prior: float = 0.5
+    trial: Trial, count: int, rng: np.random.Generator, rich: dict[float, float], prior: float = 0.5
 ) -> tuple[np.ndarray, np.ndarray]:
     """Every candidate's `p_counterpart` in made-up events, and whether it is the counterpart."""
     chances, truths = [], []
@@ -51,14 +55,17 @@ def simulate_events(
             np.append(trial.counterparts[name][real], trial.background[name][unrelated])
             for name in ("odds", "sky")
         )
-        richness = np.append(trial.counterparts.richness[real], trial.background.richness[unrelated])
-        chances.append(p_counterpart(odds / richness**by_richness, i_sky, rate * days, prior))
+        turns = np.append(trial.counterparts.turn_deg[real], trial.background.turn_deg[unrelated])
+        chances.append(
+            p_counterpart(odds / [rich.get(turn, 1.0) for turn in turns], i_sky, rate * days, prior)
+        )
         truths.append(np.arange(len(odds)) < len(real))
     return np.concatenate(chances), np.concatenate(truths)
 
 
-def calibration_cells(trial: Trial, by_richness: bool = True) -> list[str]:
-    chance, truth = simulate_events(trial, 20_000, np.random.default_rng(0), by_richness)
+def calibration_cells(trial: Trial, rich: dict[float, float]) -> list[str]:
+    """`rich` has the richness of the volume at each turn of the map."""
+    chance, truth = simulate_events(trial, 20_000, np.random.default_rng(0), rich)
     place = np.searchsorted(BINS[1:-1], chance)
     return [
         f"{chance[place == i].mean():.2f} → {truth[place == i].mean():.2f}"
@@ -82,7 +89,9 @@ def main(store: str, transients: str, *maps: str) -> None:
         skymap = dataclasses.replace(skymap, time=min(skymap.time or LAST_DAY, LAST_DAY))
         for label, population in (EVERY_EVENT | (ON_GW190425 if event == "GW190425" else {})).items():
             population = dataclasses.replace(population, count=INJECTIONS)
-            trial = run_trial(snapshot, skymap, real, population, settings, lambda step, share: None)
+            trial = run_trial(
+                snapshot, skymap, real, population, settings, Threads(), lambda step, share: None
+            )
             rows = recovery(trial, settings, {}).to_records()
             errors = [max(row[f"recovered_{at}_err"] for row in rows) for at in ("1pct", "10pct")]
             print_row(
@@ -92,9 +101,13 @@ def main(store: str, transients: str, *maps: str) -> None:
                 "{:.2f} / {:.2f}".format(*errors),
             )
             if label == "as assumed":
-                calibration.append([event, *calibration_cells(trial)])
+                rich = {
+                    turn: richness(Context.of(snapshot, TurnedMap.of(skymap, turn), settings))
+                    for turn in {*trial.counterparts.turn_deg, *trial.background.turn_deg}
+                }
+                calibration.append([event, *calibration_cells(trial, rich)])
                 if event == "GW170817":
-                    calibration.append([f"{event}, ignoring R", *calibration_cells(trial, by_richness=False)])
+                    calibration.append([f"{event}, ignoring R", *calibration_cells(trial, {})])
     print()
     print_row("Map", *(f"to {edge:g}" for edge in BINS[1:]))
     print_row(*["---"] * len(BINS))

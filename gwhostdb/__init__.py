@@ -12,6 +12,13 @@ from gwhostdb.version import __version__
 if TYPE_CHECKING:
     from gwhostdb.api import Store, open
     from gwhostdb.inputs.options import ReadOptions
+    from gwhostdb.report.coverage import plot_completeness, plot_coverage
+    from gwhostdb.report.distances import plot_distances
+    from gwhostdb.report.field import plot_field
+    from gwhostdb.report.figures import save_figures
+    from gwhostdb.report.page import write_report
+    from gwhostdb.report.significance import plot_significance
+    from gwhostdb.report.sky import plot_marginal, plot_sky
     from gwhostdb.results.recovery import Recovery
     from gwhostdb.results.report import IngestReport
     from gwhostdb.results.summary import Association, CrossPairs, Ranking, Summary
@@ -37,6 +44,15 @@ __all__ = [
     "Summary",
     "__version__",
     "open",
+    "plot_completeness",
+    "plot_coverage",
+    "plot_distances",
+    "plot_field",
+    "plot_marginal",
+    "plot_significance",
+    "plot_sky",
+    "save_figures",
+    "write_report",
 ]
 
 # Imported on first use, so that `gwhostdb --help` does not wait for DuckDB and NumPy.
@@ -54,6 +70,15 @@ _HOMES = {
     "Store": "api",
     "Summary": "results.summary",
     "open": "api",
+    "plot_completeness": "report.coverage",
+    "plot_coverage": "report.coverage",
+    "plot_distances": "report.distances",
+    "plot_field": "report.field",
+    "plot_marginal": "report.sky",
+    "plot_significance": "report.significance",
+    "plot_sky": "report.sky",
+    "save_figures": "report.figures",
+    "write_report": "report.page",
 }
 
 

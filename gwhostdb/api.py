@@ -20,6 +20,7 @@ from gwhostdb.sky.region import Region
 from gwhostdb.sky.sphere import check_position
 from gwhostdb.store import layout, search, session
 from gwhostdb.store.snapshot import Snapshot
+from gwhostdb.workers import workers_at
 
 if TYPE_CHECKING:
     import duckdb
@@ -76,7 +77,8 @@ class Store:
     @property
     def _snapshot(self) -> Snapshot:
         if self._opened is None:
-            self._opened = Snapshot(self.path)
+            self.refresh()
+        assert self._opened is not None
         return self._opened
 
     @property
@@ -100,13 +102,11 @@ class Store:
         if not (ra.ndim or dec.ndim or radius.ndim):
             hosts, sep = search.cone(self._snapshot, float(ra), float(dec), float(radius))
             return self._result(_for_users(hosts).append_column("sep_arcsec", pa.array(sep)), covered=covered)
-        hits = search.find_all(
-            self._snapshot, *(array.ravel() for array in np.broadcast_arrays(ra, dec, radius))
+        hosts, hits = search.cones(
+            self._snapshot, *(each.ravel() for each in np.broadcast_arrays(ra, dec, radius))
         )
-        order = np.lexsort((hits.sep_arcsec, hits.point))
-        hosts = _for_users(search.fetch(self._snapshot, hits.handle[order]).drop_columns("key"))
-        hosts = hosts.append_column("sep_arcsec", pa.array(hits.sep_arcsec[order]))
-        return self._result(hosts.add_column(0, "cone", pa.array(hits.point[order])), covered=covered)
+        hosts = _for_users(hosts).append_column("sep_arcsec", pa.array(hits.sep_arcsec))
+        return self._result(hosts.add_column(0, "cone", pa.array(hits.point)), covered=covered)
 
     def hosts(
         self,
@@ -137,6 +137,7 @@ class Store:
         all_hosts: bool = False,
         settings: Settings | None = None,
         read: ReadOptions | None = None,
+        scheduler: str | None = None,
         progress: Progress = _quiet,
         **changes: Any,
     ) -> Ranking:
@@ -166,7 +167,10 @@ class Store:
         else:
             chosen = choose(self._snapshot, event, listed, settings)
         points = None if samples is None else read_samples(samples, chosen.log)
-        return ranking.rank(self._snapshot, event, chosen, settings, samples=points, all_hosts=all_hosts)
+        with workers_at(scheduler, self.path) as workers:
+            return ranking.rank(
+                self._snapshot, event, chosen, settings, workers, samples=points, all_hosts=all_hosts
+            )
 
     def galaxies(
         self, skymap: Any, *, by: str = "arcavi", settings: Settings | None = None, **changes: Any
@@ -187,6 +191,7 @@ class Store:
         population: Population | None = None,
         settings: Settings | None = None,
         read: ReadOptions | None = None,
+        scheduler: str | None = None,
         progress: Progress = _quiet,
         **changes: Any,
     ) -> Recovery:
@@ -204,7 +209,8 @@ class Store:
             if transients is None
             else read_transients(transients, read)
         )
-        trial = run_trial(snapshot, event, real, population, settings, progress)
+        with workers_at(scheduler, self.path) as workers:
+            trial = run_trial(snapshot, event, real, population, settings, workers, progress)
         meta = provenance(snapshot, event, settings) | {
             "population": vars(population),
             "bad_rows": real.log.bad_rows,
@@ -280,6 +286,7 @@ class Store:
         catalog: str | os.PathLike[str],
         *files: Any,
         name: str | None = None,
+        cite: str | None = None,
         skymap: Any = None,
         level: float = 0.99,
         around: Any = None,
@@ -292,6 +299,7 @@ class Store:
         read: ReadOptions | None = None,
         refresh: bool = False,
         dry_run: bool = False,
+        scheduler: str | None = None,
         progress: Progress = _quiet,
     ) -> list[IngestReport]:
         """Mirror a catalog from files or tables in memory, or with none given, over the network.
@@ -300,12 +308,14 @@ class Store:
         `ServiceError` is raised, with the reports in its `reports`.
         """
         from gwhostdb.mirror.request import Request, run
+        from gwhostdb.mirror.update import MERGE_THREADS
 
         request = Request(
             store=self.path,
             catalog=catalog,
             files=files,
             name=name,
+            cite=cite,
             skymap=None if skymap is None else _event(skymap, None),
             level=level,
             around=around,
@@ -320,10 +330,31 @@ class Store:
             dry_run=dry_run,
         )
         self.close()
-        reports = run(request, progress)
+        with workers_at(scheduler, self.path, MERGE_THREADS) as workers:
+            reports = run(request, workers, progress)
         if failures := [report.failure for report in reports if report.failure]:
             raise ServiceError("; ".join(failures) + "; run it again to fetch just what is missing", reports)
         return reports
+
+    def export(
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        hats: bool = False,
+        skymap: Any = None,
+        level: float = 0.99,
+        around: Any = None,
+        cone: Sequence[float] | None = None,
+        read: ReadOptions | None = None,
+        progress: Progress = _quiet,
+    ) -> int:
+        """Write a region, or all, to a new folder: as a store, or as a HATS catalog. Gives the number of hosts."""
+        from gwhostdb.export.request import export, region_of
+        from gwhostdb.inputs.transients import read_transients
+
+        event = None if skymap is None else _event(skymap, None)
+        region = region_of(event, level, None if around is None else read_transients(around, read), cone)
+        return export(self._snapshot, region, Path(folder), hats, progress)
 
     def remove(self, catalog: str, *, progress: Progress = _quiet) -> int:
         """Take a catalog out of the store. Gives the number of rows that it had."""

@@ -18,6 +18,7 @@ from gwhostdb.results.table import Result
 from gwhostdb.settings import Settings
 from gwhostdb.sky.skymap import SkyMap
 from gwhostdb.store.snapshot import Snapshot
+from gwhostdb.workers import Workers
 
 
 def rank(
@@ -25,13 +26,14 @@ def rank(
     skymap: SkyMap,
     chosen: TransientList,
     settings: Settings,
+    workers: Workers,
     *,
     samples: np.ndarray | None = None,
     all_hosts: bool = False,
 ) -> Ranking:
     """Rank what `pipeline.known.choose` picked. Candidates and background go through the same scoring."""
     context = Context.of(snapshot, skymap, settings, samples)
-    return conclude(context, chosen, score(context, chosen, all_hosts))
+    return conclude(context, chosen, score(context, chosen, all_hosts, workers))
 
 
 def conclude(context: Context, chosen: TransientList, scored: Scored) -> Ranking:
@@ -54,7 +56,7 @@ def conclude(context: Context, chosen: TransientList, scored: Scored) -> Ranking
 
     meta = verdict.provenance(snapshot, skymap, settings)
     hosts = None if scored.hosts is None else Result(_by_rank(scored.hosts, order), meta)
-    return Ranking(tabulate.with_extra(rows, chosen.extra), meta, summary, hosts)
+    return Ranking(tabulate.with_extra(rows, chosen.extra), meta, summary, hosts, (context, chosen))
 
 
 def find_hosts(

@@ -54,3 +54,11 @@ CREATE MACRO radec_to_hpx(ra, dec) AS CASE
         0.5 + ra::DOUBLE % 360 / 90 - 0.75 * sin(radians(dec)), 0.5 + ra::DOUBLE % 360 / 90 + 0.75 * sin(radians(dec))
     )
 END;
+
+-- Which of some discs [ra, dec, radius_arcsec] a cone touches.
+CREATE MACRO _discs_near(discs0, ra0, dec0, radius0) AS list_filter(
+    list_transform(discs0, lambda disc, place: if(separation_arcsec(disc[1], disc[2], ra0, dec0) <= disc[3] + radius0, place, 0)),
+    lambda place: place > 0
+);
+
+CREATE MACRO _or_first(places0) AS list_transform([places0], lambda found: if(len(found) > 0, found, [1]))[1];

@@ -1,21 +1,30 @@
 -- Macros that read the store's tables. Their parameters end in 0 so that no column has the same name.
 
--- Half the span in right ascension of a cone; 360 if it holds a pole or crosses 0, so that nothing is cut.
-CREATE MACRO _half_span(ra0, dec0, radius0) AS CASE
-    WHEN abs(dec0) + radius0 >= 89.999 THEN 360
-    WHEN abs(ra0 - 180) + degrees(asin(least(1, sin(radians(radius0)) / cos(radians(dec0))))) >= 179.999 THEN 360
-    ELSE degrees(asin(least(1, sin(radians(radius0)) / cos(radians(dec0))))) + 1e-6
-END;
+-- Half the span in right ascension of a cone; 360 if it holds a pole, so that nothing is cut.
+CREATE MACRO _half_span(dec0, radius0) AS if(
+    abs(dec0) + radius0 >= 89.999, 360, degrees(asin(least(1, sin(radians(radius0)) / cos(radians(dec0))))) + 1e-6
+);
+
+CREATE MACRO _in_span(ra1, ra0, half0) AS
+    ra1 BETWEEN ra0 - half0 AND ra0 + half0 OR ra1 >= ra0 - half0 + 360 OR ra1 <= ra0 + half0 - 360;
 
 -- Rows are stored in small patches of sky, so a box lets DuckDB skip nearly all of them, wherever the cone is.
+CREATE MACRO _in_cone(ra1, dec1, ra0, dec0, radius_arcsec0) AS
+    dec1 BETWEEN dec0::DOUBLE - radius_arcsec0 / 3600 - 1e-6 AND dec0::DOUBLE + radius_arcsec0 / 3600 + 1e-6
+    AND _in_span(ra1, ra0::DOUBLE, _half_span(dec0, radius_arcsec0 / 3600))
+    AND separation_arcsec(ra1, dec1, ra0::DOUBLE, dec0::DOUBLE) <= radius_arcsec0;
+
 CREATE MACRO cone(ra0, dec0, radius_arcsec0) AS TABLE
     SELECT *, separation_arcsec(ra, dec, ra0::DOUBLE, dec0::DOUBLE) AS sep_arcsec
-    FROM hosts
-    WHERE dec BETWEEN dec0::DOUBLE - radius_arcsec0 / 3600 - 1e-6 AND dec0::DOUBLE + radius_arcsec0 / 3600 + 1e-6
-      AND ra BETWEEN ra0::DOUBLE - _half_span(ra0, dec0, radius_arcsec0 / 3600)
-          AND ra0::DOUBLE + _half_span(ra0, dec0, radius_arcsec0 / 3600)
-      AND separation_arcsec(ra, dec, ra0::DOUBLE, dec0::DOUBLE) <= radius_arcsec0
+    FROM _hosts_near(ra0, dec0, radius_arcsec0)
+    WHERE _in_cone(ra, dec, ra0, dec0, radius_arcsec0)
     ORDER BY sep_arcsec;
+
+-- `cone` picks its files before the query runs, so it takes only constants. This one takes another table's columns.
+CREATE MACRO cones(ra0, dec0, radius_arcsec0) AS TABLE
+    SELECT *, separation_arcsec(_h.ra, _h.dec, ra0::DOUBLE, dec0::DOUBLE) AS sep_arcsec
+    FROM hosts AS _h
+    WHERE _in_cone(_h.ra, _h.dec, ra0, dec0, radius_arcsec0);
 
 -- The Schechter function summed from M = -24 to a fainter limit: by number (power 0) or by light (power 1).
 CREATE MACRO _schechter_sum(faintest0, power0) AS

@@ -21,7 +21,8 @@ settings.load_profile("seeded")
 
 @pytest.fixture(autouse=True)
 def _own_store(tmp_path, monkeypatch):
-    """No test may reach the real default store, or cache."""
+    """No test may reach the real default store, or cache, or write into the checkout."""
+    monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("GWHOSTDB_STORE", str(tmp_path / "default-store"))
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     for name in ("GWHOSTDB_DEBUG", "GWHOSTDB_MIRRORS", "TNS_API_KEY"):

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from gwhostdb.cli import demo, galaxies, ingest, inject, look, rank, serve, sql, upkeep
+from gwhostdb.cli import demo, export, galaxies, ingest, inject, look, rank, serve, sql, upkeep
 from gwhostdb.errors import GwhostdbError, InputError, first_line
 from gwhostdb.version import __version__
 
@@ -28,6 +28,7 @@ app.command()(serve.serve)
 app.command()(look.info)
 app.command()(upkeep.check)
 app.command()(upkeep.remove)
+app.command()(export.export)
 
 
 @app.callback(invoke_without_command=True)

@@ -11,19 +11,25 @@ from typing import Annotated
 from typer import Option
 
 import gwhostdb
-from gwhostdb.cli.options import Format, Output, output_options, shared
+from gwhostdb.cli.options import Figures, Format, Output, figure_options, output_options, shared
 from gwhostdb.cli.rank import present_ranking
 from gwhostdb.errors import InputError
 from gwhostdb.resources import data_path
 
 _CATALOG = "demo-galaxies"
+_CREDIT = "GLADE+ (Dálya et al. 2022), HyperLEDA (Makarov et al. 2014) and Ackley"
 
 
-@shared(output=output_options)
+@shared(output=output_options, figures=figure_options)
 def demo(
     *,
     store: Annotated[Path | None, Option(metavar="DIR", help="Keep the demo's store in this folder.")] = None,
+    report: Annotated[Path, Option(metavar="FILE.html", help="Where the report goes.")] = Path(
+        "gwhostdb-demo.html"
+    ),
+    no_report: Annotated[bool, Option("--no-report", help="Write no report.")] = False,
     output: Output,
+    figures: Figures,
 ) -> None:
     """Rank the transients of GW170817, offline, from bundled data."""
     from gwhostdb.cli import show
@@ -33,13 +39,14 @@ def demo(
         opened = stack.enter_context(
             gwhostdb.open(store or stack.enter_context(tempfile.TemporaryDirectory()))
         )
-        if (opened.path / "store.duckdb").exists() and set(opened.info()["name"]) - {_CATALOG}:
+        held = set(opened.info()["name"]) if (opened.path / "store.duckdb").exists() else set()
+        if held - {_CATALOG}:
             raise InputError(f"{opened.path} holds a store of your own; give the demo a new folder")
-        (report,) = opened.ingest("table", example / "galaxies.csv", name=_CATALOG)
-        show.note(f"Built a store from {report.rows:,} galaxies around GW170817.\n")
-        present_ranking(
-            opened.rank(example / "GW170817.multiorder.fits", example / "transients.csv"), output, top=10
-        )
+        if not held:
+            (built,) = opened.ingest("table", example / "galaxies.csv", name=_CATALOG, cite=_CREDIT)
+            show.note(f"Built a store from {built.rows:,} galaxies around GW170817.\n")
+        ranking = opened.rank(example / "GW170817.multiorder.fits", example / "transients.csv")
+        present_ranking(ranking, output, 10, None if no_report else report, figures)
     print(_next_steps(store, example), file=sys.stdout if output.format == Format.table else sys.stderr)
 
 

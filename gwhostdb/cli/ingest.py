@@ -5,11 +5,11 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import gwhostdb
-from gwhostdb.cli.options import read_options, shared, store_option
+from gwhostdb.cli.options import Region, Scheduler, read_options, region_options, shared, store_option
 from gwhostdb.errors import ServiceError
 
 
-@shared(store=store_option, read=read_options)
+@shared(region=region_options, store=store_option, read=read_options)
 def ingest(
     catalog: Annotated[
         str,
@@ -24,12 +24,7 @@ def ingest(
     ] = None,
     *,
     name: Annotated[str | None, Option("--name", metavar="NAME", help="A table's name in the store.")] = None,
-    skymap: Annotated[str | None, Option(metavar="MAP", help="Only this map's credible region.")] = None,
-    level: Annotated[float, Option(help="Credible level of that region.")] = 0.99,
-    around: Annotated[str | None, Option(metavar="LIST", help="Only around these transients.")] = None,
-    cone: Annotated[
-        tuple[float, float, float] | None, Option(metavar="RA DEC ARCSEC", help="Only this cone.")
-    ] = None,
+    cite: Annotated[str | None, Option(metavar="TEXT", help="What reports are to cite for it.")] = None,
     all_sky: Annotated[bool, Option("--all-sky", help="The table covers the whole sky.")] = False,
     mag_limit: Annotated[float | None, Option(metavar="MAG", help="Leave out fainter rows.")] = None,
     priority: Annotated[
@@ -43,20 +38,15 @@ def ingest(
     dry_run: Annotated[
         bool, Option("--dry-run", help="Show area, rows and size, and fetch nothing.")
     ] = False,
+    scheduler: Scheduler = None,
+    region: Region,
     store: "gwhostdb.Store",
     read: "gwhostdb.ReadOptions",
 ) -> None:
     """Mirror a catalog into the store."""
     from gwhostdb.cli import show
 
-    given: dict[str, Any] = {
-        "name": name,
-        "skymap": skymap,
-        "level": level,
-        "around": around,
-        "cone": cone,
-        "all_sky": all_sky,
-    }
+    given: dict[str, Any] = region | {"name": name, "cite": cite, "all_sky": all_sky, "scheduler": scheduler}
     given |= {"mag_limit": mag_limit, "priority": priority, "band": band, "size_kind": size_kind}
     try:
         with show.progress_bar() as progress:

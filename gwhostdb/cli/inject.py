@@ -1,6 +1,5 @@
 """`inject`."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -10,6 +9,8 @@ from gwhostdb.cli.options import (
     Format,
     Map,
     Output,
+    Plot,
+    Scheduler,
     Time,
     output_options,
     read_options,
@@ -42,9 +43,8 @@ def inject(
     stand_ins: Annotated[
         bool, Option("--stand-ins", help="Use the list's real supernovae as counterparts.")
     ] = False,
-    plot: Annotated[
-        Path | None, Option(metavar="FILE", help="Save the curves as .png, .pdf or .svg.")
-    ] = None,
+    plot: Plot = None,
+    scheduler: Scheduler = None,
     store: "gwhostdb.Store",
     output: Output,
     settings: "gwhostdb.Settings",
@@ -52,10 +52,8 @@ def inject(
 ) -> None:
     """Measure how often each score would find the counterpart, for this map and this store."""
     from gwhostdb.cli import show
-    from gwhostdb.results.writers import check_output, whole_file
 
     output.check(skymap, transients)
-    plot = plot and check_output(plot, (".png", ".pdf", ".svg"))
     population = gwhostdb.Population(
         count=count,
         offset_scale=offset_scale,
@@ -72,6 +70,7 @@ def inject(
             population=population,
             settings=settings,
             read=read,
+            scheduler=scheduler,
             progress=progress,
         )
     show.note_bad_rows(found.meta["bad_rows"])
@@ -82,10 +81,7 @@ def inject(
     )
     show.say(_explanation(found.meta), error=output.format != Format.table)
     if plot:
-        with whole_file(plot) as draft:
-            figure: Any = found.plot().figure
-            figure.savefig(draft, dpi=150)
-        show.note(f"Wrote {plot}")
+        show.save_figure(found.plot().figure, plot)
 
 
 def _cells(row: dict[str, Any]) -> list[str]:

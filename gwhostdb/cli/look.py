@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import gwhostdb
-from gwhostdb.cli.options import Output, output_options, settings_options, shared, store_option
+from gwhostdb.cli.options import Output, Plot, output_options, settings_options, shared, store_option
 from gwhostdb.errors import InputError
 
 Ra = Annotated[str, Argument(metavar="RA", help="Degrees, or sexagesimal hours.")]
@@ -71,6 +71,7 @@ def info(
     photoz: Annotated[
         bool, Option("--photoz", help="Measure each catalog's photo-z against spectra instead.")
     ] = False,
+    plot: Plot = None,
     store: "gwhostdb.Store",
     output: Output,
 ) -> None:
@@ -78,6 +79,10 @@ def info(
     from gwhostdb.cli import show
     from gwhostdb.results.cells import counted
 
+    if plot:
+        from gwhostdb.report.coverage import store_figure
+
+        show.save_figure(store_figure(store), plot)
     if photoz:
         measured = store.photoz_calibration()
         show.emit(measured, output, measured.columns)

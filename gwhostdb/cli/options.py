@@ -23,7 +23,24 @@ Map = Annotated[
 ]
 Level = Annotated[float | None, Option(help="Credible level of the region. Default: 0.99.")]
 Time = Annotated[str | None, Option(metavar="UTC", help="The merger time, if not the map's.")]
-Top = Annotated[int, Option(min=1, help="Rows in the terminal's table.")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Do the work on this Dask cluster (docs/scaling.md).")
+]
+Region = dict[str, Any]
+
+
+def _checked_plot(path: Path | None) -> Path | None:
+    if path is None:
+        return None
+    from gwhostdb.results.writers import check_output
+
+    return check_output(path, (".png", ".pdf", ".svg"))
+
+
+Plot = Annotated[
+    Path | None, Option(metavar="FILE", callback=_checked_plot, help="Also draw it, as .png, .pdf or .svg.")
+]
+Top = Annotated[int, Option(min=1, help="How many to show.")]
 
 
 class Format(StrEnum):
@@ -97,6 +114,34 @@ def output_options(
     from gwhostdb.results.writers import check_output
 
     return Output(format, out and check_output(out))
+
+
+@dataclass(frozen=True)
+class Figures:
+    folder: Path | None
+    format: str
+
+
+def figure_options(
+    figures: Annotated[
+        Path | None, Option(metavar="DIR", help="Save the report's figures in this folder.")
+    ] = None,
+    figure_format: Annotated[str, Option(metavar="png|pdf", help="Their format.")] = "png",
+) -> Figures:
+    from gwhostdb.results.writers import check_figure_folder
+
+    return Figures(figures and check_figure_folder(figures, figure_format), figure_format)
+
+
+def region_options(
+    skymap: Annotated[str | None, Option(metavar="MAP", help="Only this map's credible region.")] = None,
+    level: Annotated[float, Option(help="Credible level of that region.")] = 0.99,
+    around: Annotated[str | None, Option(metavar="LIST", help="Only around these transients.")] = None,
+    cone: Annotated[
+        tuple[float, float, float] | None, Option(metavar="RA DEC ARCSEC", help="Only this cone.")
+    ] = None,
+) -> Region:
+    return {"skymap": skymap, "level": level, "around": around, "cone": cone}
 
 
 def read_options(

@@ -1,5 +1,6 @@
 """`rank` and `hosts`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -7,12 +8,15 @@ from typer import Argument, Option
 
 import gwhostdb
 from gwhostdb.cli.options import (
+    Figures,
     Format,
     Level,
     Map,
     Output,
+    Scheduler,
     Time,
     Top,
+    figure_options,
     output_options,
     read_options,
     settings_options,
@@ -26,7 +30,13 @@ Model = Annotated[str | None, Option(metavar="paper|odds", help="odds adds proba
 HostsOut = Annotated[Path | None, Option(metavar="FILE", help="Save every galaxy tried, not just the best.")]
 
 
-@shared(store=store_option, output=output_options, settings=settings_options, read=read_options)
+@shared(
+    store=store_option,
+    output=output_options,
+    figures=figure_options,
+    settings=settings_options,
+    read=read_options,
+)
 def rank(
     skymap: Map,
     transients: Annotated[
@@ -63,16 +73,21 @@ def rank(
         bool, Option("--cross-pairs", help="Try the background's hosts at each other's places.")
     ] = False,
     hosts_out: HostsOut = None,
+    report: Annotated[Path | None, Option(metavar="FILE.html", help="Write a page that shows why.")] = None,
     top: Top = 10,
+    scheduler: Scheduler = None,
     store: "gwhostdb.Store",
     output: Output,
+    figures: Figures,
     settings: "gwhostdb.Settings",
     read: "gwhostdb.ReadOptions",
 ) -> None:
     """Rank transients as counterparts of a gravitational-wave event."""
     from gwhostdb.cli import show
+    from gwhostdb.results.writers import check_output
 
     output.check(skymap, transients, samples, also=hosts_out)
+    report = report and check_output(report, (".html", ".htm"))
     settings = with_flags(
         settings,
         model=model,
@@ -96,20 +111,31 @@ def rank(
             all_hosts=bool(hosts_out),
             settings=settings,
             read=read,
+            scheduler=scheduler,
             progress=progress,
         )
     if hosts_out and ranking.hosts is not None:
         ranking.hosts.write(hosts_out)
-    present_ranking(ranking, output, top)
+    present_ranking(ranking, output, top, report, figures)
 
 
-def present_ranking(ranking: "gwhostdb.Ranking", output: Output, top: int) -> None:
+def present_ranking(
+    ranking: "gwhostdb.Ranking", output: Output, top: int, report: Path | None, figures: Figures
+) -> None:
+    """The table comes first: drawing takes longer than ranking."""
     from gwhostdb.cli import rank_view, show
 
     show.note_bad_rows(ranking.summary.bad_rows)
     show.emit(ranking, output, lambda: rank_view.print_ranking(ranking, top))
     if output.format != Format.table:
         show.note(str(ranking.summary))
+    sys.stdout.flush()
+    if report:
+        gwhostdb.write_report(ranking, report, top=top)
+        show.note(f"Wrote the report: {report.resolve()}")
+    if figures.folder:
+        paths = gwhostdb.save_figures(ranking, figures.folder, format=figures.format, top=top)
+        show.note(f"Wrote {len(paths)} figures to {figures.folder}")
 
 
 @shared(store=store_option, output=output_options, settings=settings_options, read=read_options)

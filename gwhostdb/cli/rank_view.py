@@ -7,15 +7,13 @@ from typing import Any
 import numpy as np
 
 from gwhostdb.cli import show
-from gwhostdb.inputs.headers import ColumnSpec
-from gwhostdb.inputs.transients import DISPLAY_SPELLINGS
-from gwhostdb.pipeline.tabulate import FLAGS
+from gwhostdb.inputs.transients import shown_columns
+from gwhostdb.pipeline.tabulate import FLAG_LETTERS, FLAGS
 from gwhostdb.results.summary import Ranking
 from gwhostdb.results.table import Result
 from gwhostdb.results.writers import records
 
 _BACKGROUND_ROWS = 4
-_LETTERS = dict(zip(FLAGS, "CRDXNHFSzesdPZT", strict=True))
 _RANKS = (
     "rank_i_sky",
     "rank_i_dist",
@@ -28,31 +26,22 @@ _HOST = {"host": "host", "host_dist_mpc": "Mpc", "sep_arcsec": "sep″", "p_asso
 
 def _rows(result: Result, index: np.ndarray) -> list[dict[str, Any]]:
     rows = records(result.to_arrow().take(index))
-    own = ColumnSpec(DISPLAY_SPELLINGS, ()).match(result.columns, "the list")
-    for row in rows:
+    for row, shown in zip(rows, shown_columns(rows), strict=True):
         flags = row["flags"].split(";") if row["flags"] else []
-        row |= {ours: row.get(own.get(ours, "")) for ours in DISPLAY_SPELLINGS}
+        row |= shown
         row |= {
             "flags": flags,
-            "notes": "".join(_LETTERS[flag] for flag in flags),
+            "notes": "".join(FLAG_LETTERS[flag] for flag in flags),
             "host": row["host_name"] or row["host_id"],
         }
         if "nearest_only" in flags:
             row["host"] = f"({row['host']})"
-        row["mag"] = _magnitude(row["mag"])
         row |= {
             name: round(row[name], 3)
             for name in ("p_assoc", "p_null", "p_counterpart")
             if row.get(name) is not None
         }
     return rows
-
-
-def _magnitude(value: Any) -> float | None:
-    try:
-        return round(float(value), 1) or None
-    except (TypeError, ValueError):
-        return None
 
 
 def _print(rows: list[dict[str, Any]], columns: dict[str, str], dim: list[bool]) -> None:
@@ -64,7 +53,7 @@ def _print(rows: list[dict[str, Any]], columns: dict[str, str], dim: list[bool])
     }
     show.print_records(rows, used, digits=3, dim=dim)
     if flags := [flag for flag in FLAGS if any(flag in row["flags"] for row in rows)]:
-        show.say("; ".join(f"{_LETTERS[flag]}: {FLAGS[flag]}" for flag in flags))
+        show.say("; ".join(f"{FLAG_LETTERS[flag]}: {FLAGS[flag]}" for flag in flags))
 
 
 def print_ranking(ranking: Ranking, top: int) -> None:

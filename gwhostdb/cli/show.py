@@ -8,6 +8,7 @@ import sys
 import textwrap
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from rich.cells import cell_len, set_cell_size
@@ -109,6 +110,14 @@ def emit(result: Result, output: Output, as_table: Callable[[], None] | Sequence
             note(f"{_SHOWN_ROWS} of {len(result):,} rows are shown; --format csv or --out FILE gives all")
     if output.file:
         note(f"Wrote {output.file}")
+
+
+def save_figure(figure: Any, path: Path) -> None:
+    from gwhostdb.report import style
+
+    with writers.whole_file(path) as draft:
+        style.save(figure, draft, path.suffix[1:].lower())
+    note(f"Wrote {path}")
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 import pyarrow as pa
@@ -33,6 +33,10 @@ class TurnedMap(SkyMap):
     """A map turned east about the pole. Its methods are turned, and its arrays stay as they were."""
 
     turn_deg: float = 0.0
+
+    @classmethod
+    def of(cls, skymap: SkyMap, turn_deg: float) -> TurnedMap:
+        return cls(**{field.name: getattr(skymap, field.name) for field in fields(SkyMap)}, turn_deg=turn_deg)
 
     def pixel_at(self, hpx: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         ra, dec = healpix.cell_to_radec(healpix.MAX_ORDER, hpx)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -16,14 +17,15 @@ from gwhostdb.inputs.options import ReadOptions
 from gwhostdb.inputs.transients import TransientList, read_transients
 from gwhostdb.inputs.values import floats, matches
 from gwhostdb.model.prior import distance_prior
-from gwhostdb.pipeline.odds_scoring import richness
 from gwhostdb.pipeline.scene import Context, sight_lines
-from gwhostdb.pipeline.scoring import score
+from gwhostdb.pipeline.scoring import score_batch
 from gwhostdb.pipeline.selection import in_region, select
 from gwhostdb.settings import Population, Settings
 from gwhostdb.sky.frames import helio_to_cmb
 from gwhostdb.sky.skymap import SkyMap
+from gwhostdb.store.search import neighbouring_batches
 from gwhostdb.store.snapshot import Snapshot
+from gwhostdb.workers import Workers
 
 # Each score's column, and its sign when larger is to be better.
 SCORES = {
@@ -46,7 +48,7 @@ class Sample:
 
     scores: np.ndarray
     weights: np.ndarray
-    richness: np.ndarray  # of the volume that the map was turned to
+    turn_deg: np.ndarray  # how far the map was turned
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self.scores[:, list(SCORES).index(name)]
@@ -61,12 +63,19 @@ class Trial:
     unrelated_per_day: float  # in the region itself, unturned
 
 
+class _Draw(NamedTuple):
+    turn_deg: float
+    transients: TransientList
+    weights: np.ndarray
+
+
 def run_trial(
     snapshot: Snapshot,
     skymap: SkyMap,
     transients: TransientList,
     population: Population,
     settings: Settings,
+    workers: Workers,
     progress: Callable[[str, float], None],
 ) -> Trial:
     if not skymap.has_distance:
@@ -81,40 +90,19 @@ def run_trial(
     counterparts, background, in_store = [], [], []
     for turn, count in enumerate(map(len, np.array_split(np.arange(population.count), turns))):
         progress("Injecting", turn / turns)
-        turned = TurnedMap(
-            *(getattr(skymap, field.name) for field in dataclasses.fields(SkyMap)),
-            turn_deg=360 * turn / turns,
-        )  # type: ignore[misc]
-        context = dataclasses.replace(
-            shared, skymap=turned, volume=shared.volume and shared.volume.seen_through(turned)
-        )
+        turned = TurnedMap.of(skymap, 360 * turn / turns)
+        context = _seen_through(shared, turned)
         if population.stand_ins:
             injected, weights = _stand_ins(context, turned, transients)
         else:
-            drawn = draw_counterparts(context, turned, population, count, rng)
-            inside = in_region(turned, drawn["ra"], drawn["dec"], np.zeros(count), settings)
-            injected, weights = (
-                read_transients(
-                    pa.table(
-                        {key: drawn[key][inside] for key in ("ra", "dec")}
-                        | {"role": pa.repeat("candidate", int(inside.sum()))}
-                    ),
-                    _DEGREES,
-                ),
-                np.ones(inside.sum()),
-            )
-            in_store += list(drawn["in_store"][inside])
-        rich = richness(context)
-        counterparts.append(Sample(_scores(context, injected), weights, np.full(len(weights), rich)))
-        scores = _scores(context, _background(transients, turned, settings))
-        background.append(Sample(scores, np.ones(len(scores)), np.full(len(scores), rich)))
+            injected, hosted = _made_up(context, turned, population, count, rng)
+            weights = np.ones(len(injected))
+            in_store += list(hosted)
+        counterparts.append(_Draw(turned.turn_deg, injected, weights))
+        unrelated = _background(transients, turned, settings)
+        background.append(_Draw(turned.turn_deg, unrelated, np.ones(len(unrelated))))
 
-    pooled = [
-        Sample(
-            *(np.concatenate(field) for field in zip(*(vars(part).values() for part in parts), strict=True))
-        )
-        for parts in (counterparts, background)
-    ]
+    pooled = [_scored(shared, draws, workers, progress) for draws in (counterparts, background)]
     if len(pooled[1].weights) < _MIN_ROWS or np.count_nonzero(pooled[0].weights) < _MIN_ROWS:
         raise InputError(
             f"there are {len(pooled[1].weights)} background sources and {len(pooled[0].weights)} "
@@ -139,9 +127,45 @@ def _background(transients: TransientList, skymap: SkyMap, settings: Settings) -
     )
 
 
-def _scores(context: Context, transients: TransientList) -> np.ndarray:
+def _seen_through(context: Context, turned: TurnedMap) -> Context:
+    return dataclasses.replace(
+        context, skymap=turned, volume=context.volume and context.volume.seen_through(turned)
+    )
+
+
+def _made_up(
+    context: Context, turned: TurnedMap, population: Population, count: int, rng: np.random.Generator
+) -> tuple[TransientList, np.ndarray]:
+    """Those counterparts that fall in the region, and whether each one's host is in the store."""
+    drawn = draw_counterparts(context, turned, population, count, rng)
+    inside = in_region(turned, drawn["ra"], drawn["dec"], np.zeros(count), context.settings)
+    columns = {key: drawn[key][inside] for key in ("ra", "dec")} | {
+        "role": pa.repeat("candidate", int(inside.sum()))
+    }
+    return read_transients(pa.table(columns), _DEGREES), drawn["in_store"][inside]
+
+
+def _scored(
+    shared: Context, draws: list[_Draw], workers: Workers, progress: Callable[[str, float], None]
+) -> Sample:
+    batches, places, start = [], [], 0
+    for turn_deg, transients, _ in draws:
+        for index in neighbouring_batches(transients["ra"], transients["dec"]):
+            batches.append((turn_deg, transients.bare().take(index)))
+            places.append(start + index)
+        start += len(transients)
+    scores = np.empty((start, len(SCORES)))
+    for done, (place, batch) in enumerate(zip(places, workers.map(_scores, shared, batches), strict=True), 1):
+        scores[place] = batch
+        progress("Scoring", done / len(batches))
+    turned = np.repeat([draw.turn_deg for draw in draws], [len(draw.weights) for draw in draws])
+    return Sample(scores, np.concatenate([draw.weights for draw in draws]), turned)
+
+
+def _scores(shared: Context, batch: tuple[float, TransientList]) -> np.ndarray:
     """A score that does not exist, for want of a host, is the worst."""
-    rows = score(context, transients).rows
+    assert shared.skymap is not None
+    rows = score_batch(_seen_through(shared, TurnedMap.of(shared.skymap, batch[0])), batch[1]).rows
     return np.column_stack(
         [np.nan_to_num(sign * floats(rows[column]), nan=-np.inf) for column, sign in SCORES.values()]
     )

@@ -25,7 +25,7 @@ _SAME_OBJECT_ARCSEC = 10.0
 _BTS_MJD_ZERO = 57_999.5  # its `peakt` is JD - 2458000
 _IAU_NAME = r"^(?i:(AT|SN|TDE|FRB)?)\s*(\d{4}[A-Za-z]{1,4}|\d{8}[A-Za-z]{1,3}|\d{4})$"
 
-DISPLAY_SPELLINGS = {
+_SHOWN_SPELLINGS = {
     "type": ("type", "obj_type", "classification", "class"),
     "mag": ("mag", "discovery_mag", "discovery_mag_flux", "magnitude", "peakmag", "i:magpsf"),
 }
@@ -59,7 +59,7 @@ _COLUMNS = ColumnSpec(
         "z": ("z", "redshift"),
         "z_err": ("z_err", "redshift_err", "e_z"),
         "pos_err_arcsec": ("pos_err_arcsec", "pos_err"),
-        **DISPLAY_SPELLINGS,
+        **_SHOWN_SPELLINGS,
         "modified": ("lastmodified",),
     }
 )
@@ -93,6 +93,10 @@ class TransientList:
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self.rows[name].to_numpy()
+
+    def bare(self) -> TransientList:
+        """Only what scoring needs, to send to a worker."""
+        return TransientList(self.rows, pa.table({}), ReadLog())
 
     def take(self, index: np.ndarray) -> TransientList:
         extra = self.extra.take(index) if self.extra.num_columns else self.extra
@@ -165,6 +169,26 @@ def read_transients(source: Any, options: ReadOptions | None = None, label: str 
 def identity_of(name: str) -> str:
     """What all the spellings of one object's name share."""
     return re.sub(_IAU_NAME, r"\2", name.strip()).lower()
+
+
+def iau_designation(name: str) -> str | None:
+    """2017gfo, for AT2017gfo."""
+    return match[2] if (match := re.fullmatch(_IAU_NAME, name)) else None
+
+
+def shown_columns(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The `type` and `mag` of each row of a result, under whatever names its list had for them."""
+    own = ColumnSpec(_SHOWN_SPELLINGS, ()).match(list(rows[0]) if rows else [], "the list")
+
+    def magnitude(value: Any) -> float | None:
+        try:
+            return round(float(value), 1) or None
+        except (TypeError, ValueError):
+            return None
+
+    return [
+        {"type": row.get(own.get("type", "")), "mag": magnitude(row.get(own.get("mag", "")))} for row in rows
+    ]
 
 
 def from_records(records: Iterable[Mapping[str, Any]]) -> TransientList:

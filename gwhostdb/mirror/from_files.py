@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from gwhostdb.errors import InputError
+from gwhostdb.inputs.hats import HatsCatalog
 from gwhostdb.mirror.catalog_row import SizeFit
 from gwhostdb.mirror.companions import pair_up
 from gwhostdb.mirror.job import Job, Staged
@@ -25,7 +28,13 @@ _COARSE_ORDER = 2
 def stage_files(job: Job, sources: Sequence[Any], stage: Stage) -> Staged:
     """Read paths, or tables in memory. One that cannot be read raises, so that nothing changes."""
     recipe, log, fit, labels = job.recipe, job.log, SizeFit(), []
-    for source, companion in pair_up(sources, recipe.companion, log):
+    hats = _hats_catalog(sources)
+    if hats:
+        labels.append(hats.folder.resolve().name)
+        for rows in _hats_rows(job, hats):
+            stage.add(rows)
+            fit.add(rows)
+    for source, companion in () if hats else pair_up(sources, recipe.companion, log):
         labels.append(Path(source).name if isinstance(source, str | os.PathLike) else "a table in memory")
         progress = functools.partial(job.progress, f"Reading {labels[-1]}")
         for rows in job.mapper.sources(source, progress=progress, companion=companion):
@@ -55,9 +64,44 @@ def stage_files(job: Job, sources: Sequence[Any], stage: Stage) -> Staged:
     replace = recipe.named_by_user or (
         (recipe.whole or complete) and not job.extent and job.mag_limit is None
     )
-    coverage = [part for part in [_footprint(job, stage, complete)] if part.region]
+    footprint = _footprint(job, stage, complete)
+    if hats:
+        # Here a region says what to read, not what the catalog covers.
+        footprint = footprint._replace(
+            region=footprint.region & hats.region & stage.footprint(stage.footprint_order())
+        )
+    coverage = [footprint] if footprint.region else []
     origin = ", ".join(labels[:3]) + (f" and {len(labels) - 3} more" if len(labels) > 3 else "")
     return Staged(job, stage, coverage, origin, replace, recipe.release_in(origin), fit.relation())
+
+
+def _hats_catalog(sources: Sequence[Any]) -> HatsCatalog | None:
+    folders = [
+        Path(source) for source in sources if isinstance(source, str | os.PathLike) and Path(source).is_dir()
+    ]
+    catalog = HatsCatalog.open(folders[0]) if folders else None
+    if catalog and len(sources) > 1:
+        raise InputError(f"{folders[0]} is a HATS catalog; ingest it by itself")
+    return catalog
+
+
+def _hats_rows(job: Job, hats: HatsCatalog) -> Iterator[pa.Table]:
+    """The rows of the partitions that the job's region touches."""
+    mapper, paths = job.mapper, hats.files_in(job.extent.region if job.extent else Region.all_sky())
+    mapper.options = dataclasses.replace(
+        mapper.options, columns=hats.position_columns | dict(mapper.options.columns), ra_unit="deg"
+    )
+    job.log.label = str(hats.folder)
+    for done, path in enumerate(paths):
+        job.progress(f"Reading {hats.folder.name}", done / len(paths))
+        yield from mapper.sources(path)
+    unread = (hats.n_rows or mapper.rows_read) - mapper.rows_read
+    if job.extent:
+        job.log.count("outside the region", max(unread, 0))
+    elif unread:
+        job.log.note(
+            f"{hats.folder} says that it has {hats.n_rows:,} rows, but its files have {mapper.rows_read:,}"
+        )
 
 
 def _nothing_read(job: Job) -> InputError:

@@ -14,13 +14,14 @@ from gwhostdb.mirror.extent import Extent
 from gwhostdb.mirror.mapping import Mapper
 from gwhostdb.mirror.recipe import Recipe
 from gwhostdb.mirror.staging import Stage
-from gwhostdb.mirror.update import Change, Coverage, Progress, apply_changes
+from gwhostdb.mirror.update import MERGE_THREADS, Change, Coverage, Progress, apply_changes
 from gwhostdb.results.cells import number_text
 from gwhostdb.results.report import IngestReport
 from gwhostdb.sky.photometry import SIZE_RELATION_B
 from gwhostdb.sky.region import Region
 from gwhostdb.store.manifest import Manifest
 from gwhostdb.store.writer import locked
+from gwhostdb.workers import Threads, Workers
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Job:
     extent: Extent | None  # None is the whole catalog
     priority: int | None
     progress: Progress
+    workers: Workers = field(default_factory=lambda: Threads(MERGE_THREADS))
 
     @property
     def name(self) -> str:
@@ -103,7 +105,10 @@ def commit(store: Path, staged: Sequence[Staged]) -> list[IngestReport]:
     if ready:
         with locked(store, f"ingesting {', '.join(each.job.name for each in ready)}") as writer:
             written = apply_changes(
-                writer, [each.change(writer.manifest) for each in ready], ready[0].job.progress
+                writer,
+                [each.change(writer.manifest) for each in ready],
+                ready[0].job.workers,
+                ready[0].job.progress,
             )
     for folder in (folder for each in staged for folder in each.spent):
         shutil.rmtree(folder, ignore_errors=True)

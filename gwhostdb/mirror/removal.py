@@ -5,9 +5,10 @@ from pathlib import Path
 
 from gwhostdb.errors import InputError
 from gwhostdb.mirror.staging import Stage
-from gwhostdb.mirror.update import Change, Progress, apply_changes
+from gwhostdb.mirror.update import MERGE_THREADS, Change, Progress, apply_changes
 from gwhostdb.store.snapshot import Snapshot
 from gwhostdb.store.writer import locked
+from gwhostdb.workers import Threads
 
 
 def remove_catalog(store: Path, name: str, progress: Progress) -> int:
@@ -23,5 +24,7 @@ def remove_catalog(store: Path, name: str, progress: Progress) -> int:
             others = {key: row for key, row in manifest.catalogs.items() if key != name}
             writer.commit(dataclasses.replace(manifest, catalogs=others, files=tuple(manifest.partitions)))
         else:
-            apply_changes(writer, [Change(name, None, Stage(store), [], replace=True)], progress)
+            apply_changes(
+                writer, [Change(name, None, Stage(store), [], replace=True)], Threads(MERGE_THREADS), progress
+            )
         return manifest.catalogs[name]["n_rows"]

@@ -6,14 +6,11 @@ import dataclasses
 import datetime as dt
 from pathlib import Path
 
-import numpy as np
 import pyarrow as pa
 
 from gwhostdb.errors import StoreError
 from gwhostdb.mirror.update import Progress, publish
-from gwhostdb.sky import healpix
 from gwhostdb.sky.region import Region
-from gwhostdb.sky.sphere import SKY_DEG2
 from gwhostdb.store import files
 from gwhostdb.store.manifest import Manifest, StoreFile
 from gwhostdb.store.scratch import clear_staging
@@ -69,22 +66,11 @@ def check(store: Path, repair: bool, progress: Progress) -> pa.Table:
 
 
 def _without(manifest: Manifest, damaged: list[StoreFile]) -> Manifest:
-    catalogs, coverage = manifest.catalogs, manifest.coverage
+    catalogs = manifest.catalogs
     if manifest.transients_file in damaged:
         catalogs = {name: row for name, row in catalogs.items() if row["role"] != "transients"}
     intact = ~Region.union(file.region for file in damaged if file.content == "partition")
-    parts = []
-    for start, end in zip(intact.lo, intact.hi, strict=True):
-        lo, hi = (
-            np.maximum(coverage["hpx_lo"].to_numpy(), start),
-            np.minimum(coverage["hpx_hi"].to_numpy(), end),
-        )
-        clipped = {"hpx_lo": lo, "hpx_hi": hi, "area_deg2": (hi - lo) / healpix.N_HPX * SKY_DEG2}
-        columns = [clipped.get(name, coverage[name]) for name in coverage.column_names]
-        parts.append(pa.table(columns, schema=coverage.schema).filter(lo < hi))
-    return dataclasses.replace(
-        manifest, catalogs=catalogs, coverage=pa.concat_tables([coverage.slice(0, 0), *parts])
-    )
+    return dataclasses.replace(manifest, catalogs=catalogs, coverage=manifest.coverage_in(intact))
 
 
 def clean(store: Path) -> int:

@@ -31,6 +31,7 @@ from gwhostdb.sky.region import Region
 from gwhostdb.sky.skymap import SkyMap
 from gwhostdb.store.scratch import scratch_folder
 from gwhostdb.store.snapshot import Snapshot
+from gwhostdb.workers import Workers
 
 _LIKELY_HOST = 0.05
 _LOOK_UP_ARCSEC = 5.0
@@ -45,6 +46,7 @@ class Request:
     files: Sequence[Any] = ()
     name: str | None = None
     skymap: SkyMap | None = None
+    cite: str | None = None
     level: float = 0.99
     around: Any = None
     cone: Sequence[float] | None = None
@@ -58,22 +60,26 @@ class Request:
     dry_run: bool = False
 
 
-def run(request: Request, progress: Progress) -> list[IngestReport]:
+def run(request: Request, workers: Workers, progress: Progress) -> list[IngestReport]:
     recipe = load_recipe(request.catalog)
     _check(request, recipe)
+    recipe = dataclasses.replace(recipe, citation=request.cite or recipe.citation)
     snapshot = Snapshot(request.store, may_be_new=True)  # refuses a store that is too new, before any work
     if request.around is not None:
         # Options for reading are the list's, unless there are files that they could be meant for.
         request = dataclasses.replace(
             request, around=read_transients(request.around, None if request.files else request.read)
         )
-    job = _job(request, recipe, snapshot, progress)
+    job = _job(request, recipe, snapshot, workers, progress)
 
     if not request.files:
         from gwhostdb.mirror import remote
 
         extras = dataclasses.replace(request, name=None, priority=None)
-        jobs = [job, *(_job(extras, load_recipe(name), snapshot, progress) for name in recipe.shapes_from)]
+        jobs = [
+            job,
+            *(_job(extras, load_recipe(name), snapshot, workers, progress) for name in recipe.shapes_from),
+        ]
         return (
             remote.estimate(snapshot, jobs, request.refresh)
             if request.dry_run
@@ -130,7 +136,7 @@ def _check(request: Request, recipe: Recipe) -> None:
             raise InputError(message)
 
 
-def _job(request: Request, recipe: Recipe, snapshot: Snapshot, progress: Progress) -> Job:
+def _job(request: Request, recipe: Recipe, snapshot: Snapshot, workers: Workers, progress: Progress) -> Job:
     log, extent = ReadLog(), _extent(request, recipe, snapshot)
     for line in request.around.log.bad_rows[:10] if request.around is not None else ():
         log.note(f"Nothing is mirrored around {line}")
@@ -144,7 +150,7 @@ def _job(request: Request, recipe: Recipe, snapshot: Snapshot, progress: Progres
         extent.region if extent else None,
         request.mag_limit if recipe.role == "galaxies" else None,
     )
-    return Job(mapper, extent, request.priority, progress)
+    return Job(mapper, extent, request.priority, progress, workers)
 
 
 def _extent(request: Request, recipe: Recipe, snapshot: Snapshot) -> Extent | None:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -24,10 +25,13 @@ from gwhostdb.store import files, layout, search
 from gwhostdb.store.manifest import Catalog, Manifest, StoreFile, utc_now
 from gwhostdb.store.snapshot import Snapshot
 from gwhostdb.store.writer import Writer
+from gwhostdb.workers import Workers
 
 MAX_PARTITION_ROWS = 1_000_000
 
-_THREADS = 3  # each holds a partition in memory; the third keeps two cores busy while one waits for the disk
+MERGE_THREADS = (
+    3  # each holds a partition in memory; the third keeps two cores busy while one waits for the disk
+)
 _MERGE_COLUMNS = ("priority", "role", "redshift_first", "size_intercept", "size_slope", "depth_mag")
 
 Progress = Callable[[str, float], None]
@@ -58,7 +62,17 @@ class Built(NamedTuple):
     tallies: pa.Table
 
 
-def apply_changes(writer: Writer, changes: list[Change], progress: Progress) -> int:
+@dataclass(frozen=True)
+class _Update:
+    """What the work on every cell shares."""
+
+    snapshot: Snapshot
+    changes: list[Change]
+    catalogs: dict[str, Catalog]
+    fair: dict[str, Region]
+
+
+def apply_changes(writer: Writer, changes: list[Change], workers: Workers, progress: Progress) -> int:
     """Commit changes to different catalogs. Gives the number of partitions written."""
     old = new = writer.manifest
     for change in changes:
@@ -69,24 +83,23 @@ def apply_changes(writer: Writer, changes: list[Change], progress: Progress) -> 
         )
     fair = tallies.fair_regions(new)
 
-    touched = Region.union(_touched(old, change, fair) for change in changes)
+    touched = Region.union(_touched(old, change, fair, writer.stored_table("tallies")) for change in changes)
     cells = list(_plan(writer.snapshot, changes, touched))
     built: list[Built] = []
     progress("Merging", 0)
-    pool = ThreadPoolExecutor(_THREADS)
-    try:
-        jobs = pool.map(lambda cell: _build(writer.snapshot, changes, new.catalogs, fair, *cell), cells)
-        for done, result in enumerate(jobs, start=1):
+    update = _Update(writer.snapshot, changes, new.catalogs, fair)
+    with closing(workers.map(_build, update, cells)) as results:
+        for done, result in enumerate(results, start=1):
             built += [result] if result else []
             progress("Merging", done / len(cells))
-    finally:
-        pool.shutdown(cancel_futures=True)
 
     publish(writer, new, old.partitions_in(touched), built)
     return len(built)
 
 
-def publish(writer: Writer, new: Manifest, gone: list[StoreFile], built: list[Built]) -> None:
+def publish(
+    writer: Writer, new: Manifest, gone: list[StoreFile], built: list[Built], curves: pa.Table | None = None
+) -> None:
     """Commit `new` with some files swapped for others, and all that is summed over files brought up to date."""
     giants, sums = writer.stored_table("giants"), writer.stored_table("tallies")
     in_gone = Region.union(file.region for file in gone if file.content == "partition").contains(
@@ -99,9 +112,8 @@ def publish(writer: Writer, new: Manifest, gone: list[StoreFile], built: list[Bu
     kept = tuple(sorted(set(new.files) - set(gone), key=lambda file: file.file)) + tuple(
         part.file for part in built
     )
-    new = dataclasses.replace(
-        new, files=kept, completeness_curves=tallies.measured_curves(sums, tallies.fair_regions(new))
-    )
+    curves = tallies.measured_curves(sums, tallies.fair_regions(new)) if curves is None else curves
+    new = dataclasses.replace(new, files=kept, completeness_curves=curves)
     writer.commit(_with_totals(new, tallies.row_counts(sums)), giants=giants, tallies=sums)
 
 
@@ -132,16 +144,20 @@ def _new_coverage(old: Manifest, change: Change) -> pa.Table:
     return manifest.coverage
 
 
-def _touched(old: Manifest, change: Change, fair: dict[str, Region]) -> Region:
+def _touched(old: Manifest, change: Change, fair: dict[str, Region], sums: pa.Table) -> Region:
     """Where a host, a link or a tally may change."""
     changed = change.stage.footprint(MARGIN_ORDER)
+    beyond = Region.empty()
     before, after = old.catalogs.get(change.name), change.catalog
     if change.replace or (
         before and after and any(before[column] != after[column] for column in _MERGE_COLUMNS)
     ):
         changed |= old.covered(change.name)
+        # An exported store also has rows in a margin, beyond what it covers.
+        holders = set(sums.filter(pc.field("catalog") == change.name)["file"].to_pylist())
+        beyond = Region.union(file.region for file in old.partitions if file.file in holders)
     newly_fair = fair.get(change.name, Region.empty()) - old.covered(change.name, np.inf, fair=True)
-    return changed.grown(MARGIN_ORDER) | newly_fair
+    return changed.grown(MARGIN_ORDER) | newly_fair | beyond
 
 
 def _plan(snapshot: Snapshot, changes: list[Change], touched: Region) -> Iterator[tuple[int, int]]:
@@ -184,17 +200,10 @@ def _plan(snapshot: Snapshot, changes: list[Change], touched: Region) -> Iterato
         yield from visit(0, base)
 
 
-def _build(
-    snapshot: Snapshot,
-    changes: list[Change],
-    catalogs: dict[str, Catalog],
-    fair: dict[str, Region],
-    order: int,
-    cell: int,
-) -> Built | None:
+def _build(update: _Update, place: tuple[int, int]) -> Built | None:
     """Merge and write one cell. This is the unit of work, and its memory is bounded by the cell's size."""
-    region = Region.from_cells(order, [cell])
-    with_margin = region.grown(MARGIN_ORDER)
+    snapshot, changes = update.snapshot, update.changes
+    with_margin = Region.from_cells(place[0], [place[1]]).grown(MARGIN_ORDER)
     fresh = [change.stage.read(with_margin) for change in changes]
     tables = list(fresh)
     for table in search.sources_in(snapshot, with_margin, MARGIN_ORDER):
@@ -205,13 +214,26 @@ def _build(
             )
             stale |= equals(table["catalog"], change.name) & again
         tables.append(table.filter(~stale) if stale.any() else table)
-    rows = pa.concat_tables(tables).combine_chunks()
-    del tables, fresh
+    del fresh
+    return build_partition(snapshot.path, tables, update.catalogs, update.fair, *place)
+
+
+def build_partition(
+    store: Path,
+    tables: list[pa.Table],
+    catalogs: dict[str, Catalog],
+    fair: dict[str, Region],
+    order: int,
+    cell: int,
+) -> Built | None:
+    """Write a cell from its rows and those of its margin. `tables` is emptied, to free them."""
+    region, rows = Region.from_cells(order, [cell]), pa.concat_tables(tables).combine_chunks()
+    tables.clear()
     if not region.contains(rows["hpx"].to_numpy()).any():
         return None
     merged = merge(rows, catalogs, region)
     del rows
-    file, giants = files.write_partition(snapshot.path, order, cell, merged.sources, merged.hosts)
+    file, giants = files.write_partition(store, order, cell, merged.sources, merged.hosts)
     return Built(file, giants, tallies.tally(file.file, merged, fair))
 
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import os
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -21,7 +19,7 @@ from gwhostdb.sky.sphere import ARCSEC
 
 _REFINE = Refinement(len(COARSE_SIGMAS), STEPS_PER_COARSE)
 _BLOCK_VALUES = 64_000  # pairs × draws worked on at once: small enough to stay in the processor's cache
-_CHUNK_VALUES = 512_000  # pairs × draws in one thread's task
+_CHUNK_VALUES = 512_000  # pairs × draws held in memory at once
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +83,7 @@ def best_pairs(transient: np.ndarray, merit: np.ndarray, count: int) -> np.ndarr
 
 
 def associate(pairs: Pairs, sites: Sites, settings: Settings) -> tuple[TransientScores, PairScores]:
-    """Score every transient against its galaxies. Transients are independent, so threads share them out."""
+    """Score every transient against its galaxies."""
     count = len(sites)
     per_transient = TransientScores(*np.ones((4, count)))
     per_pair = PairScores(*np.zeros((3, len(pairs))))
@@ -93,19 +91,8 @@ def associate(pairs: Pairs, sites: Sites, settings: Settings) -> tuple[Transient
     starts = np.flatnonzero(np.diff(pairs.transient, prepend=-1))
     chunk = starts * max(settings.draws, 100) // _CHUNK_VALUES
     edges = [*starts[np.diff(chunk, prepend=-1) != 0], len(pairs)]
-    chunks = [slice(*edge) for edge in pairwise(edges)]
-
-    def score(rows: slice) -> None:
+    for rows in (slice(*edge) for edge in pairwise(edges)):
         _score_chunk(pairs[rows], sites, settings, per_transient, per_pair[rows])
-
-    if len(chunks) > 1:
-        # The first chunk fills the caches that the others share.
-        score(chunks.pop())
-    if len(chunks) == 1:
-        score(chunks[0])
-    else:
-        with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
-            list(pool.map(score, chunks))
 
     own = np.flatnonzero(sites.own_redshift.known)
     own_overlap = redshifts.overlap(sites.own_redshift[own], sites.lines[own], settings)[:, 0]

@@ -8,13 +8,18 @@ from gwhostdb.model.redshifts import PhotoZCalibration, calibrate
 from gwhostdb.settings import Settings
 from gwhostdb.sky.frames import helio_to_cmb
 from gwhostdb.store.snapshot import Snapshot
+from gwhostdb.workers import Threads
 
 MIN_PAIRS = 100
 
 
 def measured(snapshot: Snapshot) -> dict[str, tuple[int, PhotoZCalibration]]:
     """Per catalog, the number of its photometric redshifts that have a spectrum beside them, and what they show."""
-    tables = [snapshot.query(file, "redshift_pairs") for file in snapshot.manifest.partitions]
+    tables = list(
+        Threads().map(
+            lambda _, file: snapshot.query(file, "redshift_pairs"), None, snapshot.manifest.partitions
+        )
+    )
     found = {}
     if tables:
         rows = pa.concat_tables(tables)

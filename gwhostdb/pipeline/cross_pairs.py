@@ -10,6 +10,7 @@ from gwhostdb.model.association import associate
 from gwhostdb.pipeline.scene import Context, best_hosts, gather, time_terms
 from gwhostdb.results.summary import CrossPairs
 from gwhostdb.sky.region import expand_ranges
+from gwhostdb.workers import Threads
 
 _BATCH = 2000
 
@@ -30,7 +31,8 @@ def cross_pairs(context: Context, background: TransientList) -> CrossPairs:
     giver, place = hosted[first], hosted[other + (other >= first)]
 
     scores = scene.i_sky[place] * np.nan_to_num(time_terms(context, background), nan=1.0)[giver]
-    for start in range(0, len(giver), _BATCH):
+
+    def i_dist(_: None, start: int) -> np.ndarray:
         rows = slice(start, start + _BATCH)
         owner, index = expand_ranges(
             *(np.searchsorted(scene.pairs.transient, giver[rows], side) for side in ("left", "right"))
@@ -39,6 +41,8 @@ def cross_pairs(context: Context, background: TransientList) -> CrossPairs:
         sites = dataclasses.replace(
             scene.sites[place[rows]], own_redshift=scene.sites.own_redshift[giver[rows]]
         )
-        scores[rows] *= associate(pairs, sites, settings)[0].i_dist
+        return associate(pairs, sites, settings)[0].i_dist
+
+    scores *= np.concatenate(list(Threads().map(i_dist, None, range(0, len(giver), _BATCH))))
     top, names = np.argmax(scores), background["name"]
     return CrossPairs(len(scores), possible, float(scores[top]), names[giver[top]], names[place[top]])

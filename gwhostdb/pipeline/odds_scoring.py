@@ -16,6 +16,7 @@ from gwhostdb.pipeline.mirrored import Mirrored
 from gwhostdb.pipeline.scene import Context, Scene, sight_lines
 from gwhostdb.settings import Settings
 from gwhostdb.sky import photometry
+from gwhostdb.sky.healpix import radec_to_hpx
 from gwhostdb.store import search
 
 _AVERAGE_DEG2 = 2000.0
@@ -83,6 +84,8 @@ def richness(context: Context) -> float:
         return 1.0
     context = dataclasses.replace(context, estimator=None)
     ra, dec, _ = draw_positions(skymap, _SIGHT_LINES, np.random.default_rng(0))
+    inside = region.contains(radec_to_hpx(ra, dec))  # a store need hold no more than the region
+    ra, dec = ra[inside], dec[inside]
     distance, weights = sight_lines(context, ra, dec)[1].nodes(settings)
     total = 1 - (weights * Mirrored.at(snapshot, ra, dec).merged(distance, settings)).sum(axis=1).mean()
     limits = {"all_brighter_than": _ALL_BRIGHTER_THAN}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -26,7 +27,8 @@ from gwhostdb.pipeline.selection import days_after, require_time
 from gwhostdb.settings import Settings
 from gwhostdb.sky.frames import helio_to_cmb
 from gwhostdb.sky.skymap import SkyMap
-from gwhostdb.store import search
+from gwhostdb.store.nearby import Nearby
+from gwhostdb.store.search import Hits
 from gwhostdb.store.snapshot import Snapshot
 
 _DENSITY_RADIUS_ARCSEC = 60.0  # every source this near is found, whatever its size
@@ -69,7 +71,8 @@ class Scene:
     sites: Sites
     pairs: Pairs
     hosts: pa.Table
-    hits: search.Hits
+    hits: Hits
+    nearby: Nearby
 
 
 def sight_lines(
@@ -111,8 +114,8 @@ def gather(context: Context, transients: TransientList) -> Scene:
     cone, margin = reaching.cone_radius_arcsec(settings), search_margin(pos_err, settings)
 
     placed = np.flatnonzero(pos_err <= settings.max_pos_err_arcsec)
-    hits = search.find_by_extent(
-        snapshot,
+    nearby = Nearby(snapshot)
+    hits = nearby.by_extent(
         ra[placed],
         dec[placed],
         cone[placed],
@@ -121,8 +124,8 @@ def gather(context: Context, transients: TransientList) -> Scene:
         floor_arcsec=_DENSITY_RADIUS_ARCSEC,
         margin_arcsec=margin[placed],
     )
-    hits = search.Hits(placed[hits.point], hits.handle, hits.sep_arcsec, hits.a_arcsec)
-    pairs, hosts = _pairs(context, hits, ra, dec, pos_err, cone)
+    hits = dataclasses.replace(hits, point=placed[hits.point])
+    pairs, hosts = _pairs(context, nearby, hits, ra, dec, pos_err, cone)
 
     radius = _DENSITY_RADIUS_ARCSEC + margin
     density = np.bincount(hits.point, hits.sep_arcsec <= radius[hits.point], len(ra)) / (np.pi * radius**2)
@@ -134,7 +137,7 @@ def gather(context: Context, transients: TransientList) -> Scene:
         association.p_rand(total_error(pos_err, settings), density),
         HostDistances.from_spectra(own_z, transients["z_err"], settings),
     )
-    return Scene(ra, dec, pos_err, i_sky, cone, mirrored, sites, pairs, hosts, hits)
+    return Scene(ra, dec, pos_err, i_sky, cone, mirrored, sites, pairs, hosts, hits, nearby)
 
 
 def p_faint(mirrored: Mirrored, lines: SightLines, settings: Settings) -> np.ndarray:
@@ -145,7 +148,8 @@ def p_faint(mirrored: Mirrored, lines: SightLines, settings: Settings) -> np.nda
 
 def _pairs(
     context: Context,
-    hits: search.Hits,
+    nearby: Nearby,
+    hits: Hits,
     ra: np.ndarray,
     dec: np.ndarray,
     pos_err: np.ndarray,
@@ -156,7 +160,7 @@ def _pairs(
     least_sep = hits.sep_arcsec - search_margin(pos_err, settings)[hits.point]
     limit = np.where(least_sep <= cone[hits.point], settings.max_r_dlr, settings.outside_r_dlr)
     near = np.flatnonzero(least_sep <= limit * hits.a_arcsec)
-    hosts, point = search.fetch(context.snapshot, hits.handle[near]), hits.point[near]
+    hosts, point = nearby.fetch(hits.handle[near]), hits.point[near]
     offsets = galaxies.offsets(hosts, ra[point], dec[point], pos_err[point], settings)
 
     tried = np.flatnonzero(least_sep[near] <= limit[near] * offsets.dlr)
@@ -194,11 +198,11 @@ def best_hosts(context: Context, scene: Scene, p_host: np.ndarray) -> tuple[np.n
     )
     nearest[settled] = hits.handle[closest[settled]]
     radius = np.minimum(sep + 1e-3, scene.cone_arcsec)[unsettled]
-    more = search.find_all(context.snapshot, scene.ra[unsettled], scene.dec[unsettled], radius)
+    more = scene.nearby.within(scene.ra[unsettled], scene.dec[unsettled], radius)
     nearest[unsettled] = np.append(more.handle, -1)[
         association.best_pairs(more.point, -more.sep_arcsec, len(unsettled))
     ]
 
     rows = np.where(nearest >= 0, scene.hosts.num_rows + np.cumsum(nearest >= 0) - 1, best)
-    both = pa.concat_tables([scene.hosts, search.fetch(context.snapshot, nearest[nearest >= 0])])
+    both = pa.concat_tables([scene.hosts, scene.nearby.fetch(nearest[nearest >= 0])])
     return best, pc.take(both, pa.array(rows, mask=rows < 0))

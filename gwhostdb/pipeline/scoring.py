@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,13 +12,14 @@ import pyarrow as pa
 from gwhostdb.inputs.transients import TransientList
 from gwhostdb.inputs.values import floats, present
 from gwhostdb.model.association import associate
+from gwhostdb.model.offsets import search_margin
 from gwhostdb.pipeline import odds_scoring, tabulate
 from gwhostdb.pipeline.scene import Context, Scene, best_hosts, gather, time_terms
 from gwhostdb.pipeline.selection import in_region
-from gwhostdb.sky import healpix
 from gwhostdb.store import search
+from gwhostdb.workers import Threads, Workers
 
-_BATCH = 3000
+_USUAL_REACH_ARCSEC = 60.0
 _ON_STAR_ARCSEC = 1.5
 _HOSTLESS_ABOVE = 0.5
 
@@ -30,16 +32,33 @@ class Scored:
     hosts: pa.Table | None
 
 
-def score(context: Context, transients: TransientList, all_hosts: bool = False) -> Scored:
-    # Neighbours on the sky go together, so that a batch reads few partitions.
-    order = np.argsort(healpix.radec_to_hpx(transients["ra"], transients["dec"]), kind="stable")
-    batches = np.array_split(order, max(-(-len(order) // _BATCH), 1))
-    parts = [_score_batch(context, transients.take(batch), batch, all_hosts) for batch in batches]
-    rows = pa.concat_tables([part.rows for part in parts]).take(np.argsort(order))
-    return Scored(rows, pa.concat_tables([part.hosts for part in parts]) if all_hosts else None)
+def score(
+    context: Context, transients: TransientList, all_hosts: bool = False, workers: Workers | None = None
+) -> Scored:
+    # A poorly placed transient has the galaxies of many well placed ones.
+    error = np.nan_to_num(transients["pos_err_arcsec"])
+    margin = search_margin(np.where(error <= context.settings.max_pos_err_arcsec, error, 0), context.settings)
+    indices = search.neighbouring_batches(
+        transients["ra"], transients["dec"], (1 + margin / _USUAL_REACH_ARCSEC) ** 2
+    )
+    batches = [transients.bare().take(index) for index in indices]
+    parts = list(
+        (workers or Threads()).map(functools.partial(score_batch, all_hosts=all_hosts), context, batches)
+    )
+    rows = pa.concat_tables([part.rows for part in parts])
+    tried = [
+        part.hosts.set_column(0, "list_index", pa.array(index[part.hosts["list_index"].to_numpy()]))
+        for part, index in zip(parts, indices, strict=True)
+        if part.hosts is not None
+    ]
+    return Scored(
+        rows if len(transients) < 2 else rows.take(np.argsort(np.concatenate(indices))),
+        pa.concat_tables(tried) if all_hosts else None,
+    )
 
 
-def _score_batch(context: Context, transients: TransientList, index: np.ndarray, all_hosts: bool) -> Scored:
+def score_batch(context: Context, transients: TransientList, all_hosts: bool = False) -> Scored:
+    """This is the unit of work."""
     scene, settings, i_time = gather(context, transients), context.settings, time_terms(context, transients)
     per_transient, per_pair = associate(scene.pairs, scene.sites, context.settings)
     if settings.model == "odds":
@@ -64,7 +83,8 @@ def _score_batch(context: Context, transients: TransientList, index: np.ndarray,
         "flags": tabulate.flags_column(flags),
     }
     if context.skymap:
-        known = scene.i_sky * np.nan_to_num(i_time, nan=1.0)
+        i_time = np.nan_to_num(i_time, nan=1.0)
+        known = scene.i_sky * i_time
         columns |= {
             "role": transients.rows["role"],
             "i_sky": scene.i_sky,
@@ -77,7 +97,7 @@ def _score_batch(context: Context, transients: TransientList, index: np.ndarray,
         if settings.model == "odds":
             columns["odds"] = known * signal.total / noise.total
         if settings.time_term != "none":
-            columns["i_time"] = np.nan_to_num(i_time, nan=1.0)
+            columns["i_time"] = i_time
         if context.volume:
             from gwhostdb.pipeline.comparison import host_scores
 
@@ -87,12 +107,14 @@ def _score_batch(context: Context, transients: TransientList, index: np.ndarray,
         return Scored(tabulate.as_table(columns), None)
 
     point = scene.pairs.transient
-    tried = {"name": transients.rows["name"].take(point), "list_index": index[point]}
+    tried = {"name": transients.rows["name"].take(point)}
     tried |= tabulate.host_columns(context, scene.hosts, scene.ra[point], scene.dec[point])
     tried |= {"p_offset": per_pair.p_offset, "p_host": per_pair.p_host}
     tried |= {"i_dist_host": per_pair.overlap} if context.skymap else {}
     tried |= {"flags": tabulate.flags_column(tabulate.host_flags(scene.hosts))}
-    return Scored(tabulate.as_table(columns), tabulate.as_table(tried))
+    return Scored(
+        tabulate.as_table(columns), tabulate.as_table(tried).add_column(0, "list_index", pa.array(point))
+    )
 
 
 def _flags(

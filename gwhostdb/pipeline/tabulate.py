@@ -19,7 +19,7 @@ FLAGS = {
     "outside_region": "outside the map's credible region",
     "no_gw_distance": "the map has no distance here",
     "no_host": "no galaxy in the cone",
-    "nearest_only": "no galaxy fits; the nearest is shown",
+    "nearest_only": "no galaxy fits, not even the nearest",
     "likely_hostless": "probably not in any catalogued galaxy",
     "far_offset": "farther from its host than mergers usually get",
     "on_star": "on a foreground star: likely a stellar outburst",
@@ -31,43 +31,13 @@ FLAGS = {
     "own_redshift": "scored with its own redshift",
     "no_time_term": "a date that the time term needs is missing",
 }
+FLAG_LETTERS = dict(zip(FLAGS, "CRDXNHFSzesdPZT", strict=True))  # for tables that people read
 
-_ORDER = (
-    *(
-        "rank",
-        "name",
-        "role",
-        "ra",
-        "dec",
-        "discovered",
-        "i_sky",
-        "i_dist",
-        "i_joint",
-        "i_joint_p16",
-        "i_joint_p84",
-    ),
-    *(
-        "searched_prob",
-        "p_value",
-        "p_holm",
-        "host_id",
-        "host_name",
-        "host_ra",
-        "host_dec",
-        "host_z",
-        "host_z_err",
-    ),
-    *(
-        "host_z_type",
-        "host_dist_mpc",
-        "host_dist_err_mpc",
-        "host_catalog",
-        "sep_arcsec",
-        "dlr_arcsec",
-        "r_dlr",
-    ),
-    *("r_perp_kpc", "p_offset", "p_assoc", "p_null", "flags"),
-)
+_ORDER = """
+    rank name role ra dec discovered i_sky i_dist i_joint i_joint_p16 i_joint_p84 searched_prob p_value p_holm
+    host_id host_name host_ra host_dec host_z host_z_err host_z_type host_dist_mpc host_dist_err_mpc host_catalog
+    sep_arcsec dlr_arcsec r_dlr r_perp_kpc p_offset p_assoc p_null flags
+""".split()  # noqa: SIM905
 
 Table = dict[str, Any]  # columns as NumPy or Arrow arrays
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 
 from gwhostdb.inputs.log import ReadLog
-from gwhostdb.results.cells import counted, number_text, printable
+from gwhostdb.results.cells import counted, number_text, percent, printable
 from gwhostdb.results.table import Result
 
 SIGNIFICANT = 0.05
@@ -64,8 +64,8 @@ class Summary:
         lead = f"{self.best} ranks first, and its lead is {self.lead}: {self.lead_reason}."
         if self.p_counterpart is not None and self.p_none is not None:
             lead += (
-                f" The chance that it is the counterpart is {_percent(self.p_counterpart)}, and that no listed "
-                f"candidate is, {_percent(self.p_none)} (prior f = {self.counterpart_prior:g})."
+                f" The chance that it is the counterpart is {percent(self.p_counterpart)}, and that no listed "
+                f"candidate is, {percent(self.p_none)} (prior f = {self.counterpart_prior:g})."
             )
         if self.p_event is None:
             return f"{lead} With no background there is no p_event."
@@ -92,10 +92,6 @@ class Summary:
         return "\n".join(map(printable, lines))
 
 
-def _percent(chance: float) -> str:
-    return "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{chance:.0%}"
-
-
 def left_out_text(left_out: Mapping[str, int]) -> str:
     if not left_out:
         return "Nothing was left out."
@@ -120,11 +116,22 @@ class Ranking(Result):
     """One row per candidate and background source, best first, with its `summary`."""
 
     def __init__(
-        self, table: pa.Table, meta: Mapping[str, Any], summary: Summary, hosts: Result | None
+        self,
+        table: pa.Table,
+        meta: Mapping[str, Any],
+        summary: Summary,
+        hosts: Result | None,
+        workings: tuple[Any, Any],
     ) -> None:
         super().__init__(table, meta)
         self.summary = summary
         self.hosts = hosts  # every galaxy tried, if that was asked for
+        # For figures: the pipeline's context, and the transients in the order of the rows.
+        self._workings: tuple[Any, Any] | None = workings
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A saved ranking does not hold on to a store."""
+        return vars(self) | {"_workings": None}
 
     def _repr_html_(self) -> str:
         return (

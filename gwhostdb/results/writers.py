@@ -147,6 +147,17 @@ def check_output(path: str | PathLike[str], suffixes: tuple[str, ...] = SUFFIXES
     return path
 
 
+def check_figure_folder(folder: str | PathLike[str], format: str) -> Path:
+    folder = Path(folder)
+    if format not in ("png", "pdf"):
+        raise InputError(f"figures cannot be saved as {format!r}; use png or pdf")
+    if not folder.is_dir() and (folder.exists() or not folder.parent.is_dir()):
+        raise InputError(
+            f"cannot save figures in {folder}; give a folder, or a new one in a folder that exists"
+        )
+    return folder
+
+
 @contextmanager
 def whole_file(path: Path) -> Iterator[Path]:
     """A name to write under. It becomes `path` only if the writing ends well."""

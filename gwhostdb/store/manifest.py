@@ -13,7 +13,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gwhostdb.sky import healpix
-from gwhostdb.sky.region import Region
+from gwhostdb.sky.region import Region, expand_ranges
+from gwhostdb.sky.sphere import SKY_DEG2
 from gwhostdb.store.layout import table_schema
 
 Catalog = dict[str, Any]  # a row of the `catalogs` table
@@ -128,6 +129,17 @@ class Manifest:
     def galaxy_sky(self) -> Region:
         """Where any catalog of galaxies was mirrored."""
         return Region.union(self.covered(catalog["name"]) for catalog in self.with_role("galaxies"))
+
+    def coverage_in(self, region: Region) -> pa.Table:
+        """The `coverage` table, cut to a region."""
+        lo, hi = self.coverage["hpx_lo"].to_numpy(), self.coverage["hpx_hi"].to_numpy()
+        row, part = expand_ranges(
+            np.searchsorted(region.hi, lo, side="right"), np.searchsorted(region.lo, hi)
+        )
+        lo, hi = np.maximum(lo[row], region.lo[part]), np.minimum(hi[row], region.hi[part])
+        cut = {"hpx_lo": lo, "hpx_hi": hi, "area_deg2": (hi - lo) / healpix.N_HPX * SKY_DEG2}
+        rows = self.coverage.take(row)
+        return pa.table([cut.get(name, rows[name]) for name in rows.column_names], schema=rows.schema)
 
     def mag_limit_at(self, catalog: str, hpx: np.ndarray) -> np.ndarray:
         """The deepest cut that a catalog was mirrored with at each point: inf for none, NaN if not mirrored."""

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+import dataclasses
+import math
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,9 +15,11 @@ from gwhostdb.sky.region import Region, expand_ranges
 from gwhostdb.store import layout
 from gwhostdb.store.manifest import StoreFile
 from gwhostdb.store.snapshot import Snapshot
+from gwhostdb.workers import Threads, cores
 
+_BATCH = 700
+_SMALLEST_BATCH = 50
 _FINEST_ORDER = 18
-_GIANT = len(layout.SIZE_CLASS_ARCSEC)
 _ROW_BITS = 32  # a handle is a partition's number, then a row id; giants have the number after the last
 
 
@@ -28,10 +32,13 @@ class Hits:
     sep_arcsec: np.ndarray
     a_arcsec: np.ndarray
 
+    @classmethod
+    def joined(cls, parts: Iterable[Hits]) -> Hits:
+        none = cls(np.arange(0), np.arange(0), np.zeros(0), np.zeros(0))
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in (none, *parts)), strict=True)))
 
-def _haversine(radius_arcsec: np.ndarray | float) -> np.ndarray:
-    """A limit for SQL, a little generous so that rounding is settled by the exact filter."""
-    return (sphere.chord(np.add(radius_arcsec, 1e-3)) / 2) ** 2 * (1 + 1e-9)
+    def __getitem__(self, index: np.ndarray) -> Hits:
+        return Hits(*(column[index] for column in vars(self).values()))
 
 
 def _order_for(radius_arcsec: np.ndarray) -> int:
@@ -53,101 +60,101 @@ def _by_partition(
         yield int(index), snapshot.manifest.partitions[index], rows, span
 
 
+def around(snapshot: Snapshot, ra: float, dec: float, radius_arcsec: float, keyed: bool = False) -> pa.Table:
+    """The hosts in a box that holds one cone."""
+    reach = radius_arcsec / 3600 + 1e-6
+    box = {"dec_lo": dec - reach, "dec_hi": dec + reach, "ra_lo": 0.0, "ra_hi": 360.0}
+    if abs(dec) + reach < 89.999:
+        half = math.degrees(math.asin(math.sin(math.radians(reach)) / math.cos(math.radians(dec))))
+        box |= {"ra_lo": ra - half, "ra_hi": ra + half} if half < ra < 360 - half else {}
+
+    order = min(healpix.order_wider_than(radius_arcsec), _FINEST_ORDER)
+    if order > 0:
+        cells = healpix.with_neighbours(
+            order, np.array([healpix.radec_to_hpx(ra, dec) >> healpix.shift(order)])
+        )[0]
+    else:
+        order, cells = 0, np.arange(12)
+    bits, (starts, ends) = healpix.shift(order), snapshot.manifest.partition_bounds
+    lo, hi, found = cells << bits, (cells + 1) << bits, []
+    for number in range(np.searchsorted(ends, lo.min(), side="right"), np.searchsorted(starts, hi.max())):
+        if (touch := (lo < ends[number]) & (hi > starts[number])).any():
+            span = {"hpx_lo": int(lo[touch].min()), "hpx_hi": int(hi[touch].max()) - 1}
+            found.append(
+                snapshot.query(
+                    snapshot.manifest.partitions[number], "keyed_cone" if keyed else "cone", box | span
+                )
+            )
+    if not found:
+        return snapshot.giants.slice(0, 0).drop_columns([] if keyed else ["key"])
+    return pa.concat_tables(found) if len(found) > 1 else found[0]
+
+
 def cone(snapshot: Snapshot, ra: float, dec: float, radius_arcsec: float) -> tuple[pa.Table, np.ndarray]:
     """The hosts in one cone, nearest first, and their separations."""
-    radius = np.array([radius_arcsec])
-    order = max(_order_for(radius) - 1, 0)
-    cells = healpix.cone_cells(np.array([ra]), np.array([dec]), radius, order)[1]
-    reach = radius_arcsec / 3600 + 1e-6
-    where = {"ra": ra, "dec": dec, "dec_lo": dec - reach, "dec_hi": dec + reach}
-    where |= {"cos_dec": float(np.cos(np.radians(dec))), "haversine": float(_haversine(radius_arcsec))}
-    bits = healpix.shift(order)
-    found = [
-        snapshot.query(file, "cone", where | span)
-        for _, file, _, span in _by_partition(snapshot, cells << bits, (cells + 1) << bits)
-    ]
-    table = pa.concat_tables(found) if found else layout.table_schema("hosts").empty_table()
+    table = around(snapshot, ra, dec, radius_arcsec)
     sep = sphere.separation(ra, dec, table["ra"].to_numpy(), table["dec"].to_numpy())
     nearest = np.argsort(sep, kind="stable")[: np.count_nonzero(sep <= radius_arcsec)]
     return table.take(nearest), sep[nearest]
 
 
+def cones(
+    snapshot: Snapshot, ra: np.ndarray, dec: np.ndarray, radius_arcsec: np.ndarray
+) -> tuple[pa.Table, Hits]:
+    """The hosts in many cones, by cone and then nearest first."""
+
+    def search(_: None, points: np.ndarray) -> tuple[pa.Table, Hits]:
+        hits = find(snapshot, ra[points], dec[points], [radius_arcsec[points]])
+        return fetch(snapshot, hits.handle).drop_columns("key"), dataclasses.replace(
+            hits, point=points[hits.point]
+        )
+
+    tables, parts = zip(*Threads().map(search, None, neighbouring_batches(ra, dec)), strict=True)
+    hits = Hits.joined(parts)
+    order = np.lexsort((hits.sep_arcsec, hits.point))
+    return pa.concat_tables(tables).take(order), hits[order]
+
+
+def neighbouring_batches(
+    ra: np.ndarray, dec: np.ndarray, weights: np.ndarray | None = None
+) -> list[np.ndarray]:
+    """The points' indices in at least one batch. Neighbours go together, so that a batch reads few partitions."""
+    order = np.argsort(healpix.radec_to_hpx(ra, dec), kind="stable")
+    load = np.cumsum(np.ones(len(order)) if weights is None else weights[order])
+    total = load[-1] if len(load) else 0
+    count = max(math.ceil(total / _BATCH), min(int(total // _SMALLEST_BATCH), cores()), 1)
+    return np.split(order, np.unique(np.searchsorted(load, total * np.arange(1, count) / count)))
+
+
 def find(snapshot: Snapshot, ra: np.ndarray, dec: np.ndarray, radii: list[np.ndarray]) -> Hits:
-    """Hosts within each point's radius for their size class. Classes past the end of `radii` are left out."""
-    found = [(np.arange(0), np.arange(0), np.zeros(0), np.zeros(0))]
+    """Hosts within each point's radius. Given a radius for each size class below the giants, it leaves those out."""
+    found: list[Hits] = []
     if not len(ra):
-        return Hits(*found[0])
-    shifts, parts, covers = [healpix.shift(0)] * (_GIANT + 1), [], {}
+        return Hits.joined(found)
+    by_size, shifts, parts = len(radii) > 1, {}, []
     for size_class, radius in enumerate(radii):
         order = _order_for(radius)
-        if (shape := radius.tobytes()) not in covers:
-            covers[shape] = healpix.cone_cells(ra, dec, radius, order)
-        point, cells = covers[shape]
-        shifts[size_class] = bits = healpix.shift(order)
-        parts.append((point, (cells << 3) + size_class, cells << bits, (cells + 1) << bits, radius[point]))
+        point, cells = healpix.cone_cells(ra, dec, radius, order)
+        shifts[f"shift{size_class}"] = bits = healpix.shift(order)
+        key = 8 * cells + size_class if by_size else cells
+        parts.append((point, key, cells << bits, (cells + 1) << bits, radius[point]))
     point, key, lo, hi, radius = (np.concatenate(column) for column in zip(*parts, strict=True))
     table = pa.table(
-        {
-            "key": key,
-            "point": np.arange(len(key)),
-            "ra": ra[point],
-            "dec": dec[point],
-            "cos_dec": np.cos(np.radians(dec))[point],
-            "haversine": _haversine(radius),
-        }
+        {"key": key, "point": np.arange(len(key)), "dec": dec[point], "reach": radius / 3600 + 1e-6}
     )
     for number, file, rows, span in _by_partition(snapshot, lo, hi):
-        reply = snapshot.query(file, "find_hosts", {"shifts": shifts, **span}, cells=table.take(rows))
+        reply = snapshot.query(
+            file, "find_hosts" if by_size else "find_all_hosts", shifts | span, cells=table.take(rows)
+        )
         cell, row, host_ra, host_dec, a = (column.to_numpy() for column in reply.columns)
         sep = sphere.separation(ra[point[cell]], dec[point[cell]], host_ra, host_dec)
-        keep = sep <= radius[cell]
-        found.append((point[cell[keep]], (number << _ROW_BITS) + row[keep], sep[keep], a[keep]))
-    return Hits(*(np.concatenate(column) for column in zip(*found, strict=True)))
+        found.append(Hits(point[cell], (number << _ROW_BITS) + row, sep, a)[sep <= radius[cell]])
+    return Hits.joined(found)
 
 
-def find_all(snapshot: Snapshot, ra: np.ndarray, dec: np.ndarray, radius_arcsec: np.ndarray) -> Hits:
-    """Every host in each cone."""
-    return find(snapshot, ra, dec, [radius_arcsec] * (_GIANT + 1))
-
-
-def find_by_extent(
-    snapshot: Snapshot,
-    ra: np.ndarray,
-    dec: np.ndarray,
-    cone_arcsec: np.ndarray,
-    *,
-    inside_radii: float,
-    outside_radii: float,
-    floor_arcsec: float,
-    margin_arcsec: np.ndarray,
-) -> Hits:
-    """Hosts that their size brings within reach of each point.
-
-    These are the ones inside the cone and within `inside_radii` semi-major axes, those anywhere within
-    `outside_radii`, and all within `floor_arcsec`. Every limit is widened by `margin_arcsec`.
-    """
-
-    def reach(point: np.ndarray | slice, a: np.ndarray | float) -> np.ndarray:
-        by_size = np.maximum(np.minimum(cone_arcsec[point], inside_radii * a), outside_radii * a)
-        return np.maximum(by_size, floor_arcsec) + margin_arcsec[point]
-
-    hits = find(snapshot, ra, dec, [reach(slice(None), a) for a in layout.SIZE_CLASS_ARCSEC])
-    parts = [(hits.point, hits.handle, hits.sep_arcsec, hits.a_arcsec)]
-
-    giant_ra, giant_dec, a = (snapshot.giants[name].to_numpy() for name in ("ra", "dec", "a_arcsec"))
-    farthest = np.maximum(cone_arcsec.max(initial=floor_arcsec), outside_radii * a) + margin_arcsec.max(
-        initial=0
-    )
-    by_dec = np.argsort(dec)
-    strip = [np.searchsorted(dec[by_dec], giant_dec + side * (farthest + 1) / 3600) for side in (-1, 1)]
-    row, place = expand_ranges(*strip)
-    point = by_dec[place]
-    sep = sphere.separation(ra[point], dec[point], giant_ra[row], giant_dec[row])
-    parts.append((point, (len(snapshot.manifest.partitions) << _ROW_BITS) + row, sep, a[row]))
-
-    point, handle, sep, a = (np.concatenate(column) for column in zip(*parts, strict=True))
-    keep = sep <= reach(point, a)
-    return Hits(point[keep], handle[keep], sep[keep], a[keep])
+def first_giant(snapshot: Snapshot) -> int:
+    """The handle of the first row of the store's copy of its giants."""
+    return len(snapshot.manifest.partitions) << _ROW_BITS
 
 
 def fetch(snapshot: Snapshot, handles: np.ndarray) -> pa.Table:
@@ -211,8 +218,11 @@ def hosts_in(
     snapshot: Snapshot, region: Region, query: str, params: Mapping[str, float] | None = None
 ) -> Iterator[pa.Table]:
     """A query's reply from each partition that a region touches, given that partition's part of the region."""
-    for file in snapshot.manifest.partitions_in(region):
-        yield snapshot.query(file, query, params, region=pa.table(vars(region.between(file.lo, file.hi))))
+
+    def reply(_: None, file: StoreFile) -> pa.Table:
+        return snapshot.query(file, query, params, region=pa.table(vars(region.between(file.lo, file.hi))))
+
+    return Threads().map(reply, None, snapshot.manifest.partitions_in(region))
 
 
 def sources_in(snapshot: Snapshot, region: Region, order: int) -> Iterator[pa.Table]:

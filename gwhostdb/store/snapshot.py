@@ -25,11 +25,7 @@ class Snapshot:
     """Safe to share between threads. Files are attached when first needed."""
 
     def __init__(self, path: Path, *, may_be_new: bool = False) -> None:
-        self.path = path
-        self._db = layout.connect()
-        self._lock = threading.Lock()
-        self._aliases: dict[str, str] = {}
-        self._cursors = threading.local()
+        self._start(path)
         try:
             exists = (path / layout.MANIFEST).exists()
         except OSError as error:
@@ -41,6 +37,23 @@ class Snapshot:
                 f"there is no store at {path}; make one with `gwhostdb ingest`, or point --store at yours"
             )
         self.manifest = self._read_manifest() if exists else Manifest()
+
+    def _start(self, path: Path) -> None:
+        self.path = path
+        # Work is shared out by partition or batch. A small query is also quicker with no other thread to wait for.
+        self._db = layout.connect(threads=1)
+        self._lock = threading.Lock()
+        self._aliases: dict[str, str] = {}
+        # Per file: the cursors that no thread is using, each with the queries that it has parsed.
+        self._idle: dict[str, list[tuple[duckdb.DuckDBPyConnection, dict[str, Any]]]] = {}
+
+    def __getstate__(self) -> tuple[Path, Manifest, pa.Table | None]:
+        """A worker gets this generation, and not whichever is the newest by then."""
+        return self.path, self.manifest, self.giants if self.manifest.generation else None
+
+    def __setstate__(self, state: tuple[Path, Manifest, pa.Table | None]) -> None:
+        path, self.manifest, self.giants = state
+        self._start(path)
 
     def _read_manifest(self) -> Manifest:
         file = self.path / layout.MANIFEST
@@ -129,16 +142,22 @@ class Snapshot:
         self, file: StoreFile, name: str, params: Mapping[str, Any] | None = None, **tables: pa.Table
     ) -> pa.Table:
         """Run `sql/queries/<name>.sql` on one file. `tables` are there to join with."""
-        if not hasattr(self._cursors, "cursor"):
-            self._cursors.cursor, self._cursors.file = self._db.cursor(), None
-        cursor = self._cursors.cursor
+        idle = self._idle.setdefault(file.file, [])
         try:
-            if self._cursors.file != file.file:
+            try:
+                cursor, parsed = idle.pop()
+            except IndexError:
+                cursor, parsed = self._db.cursor(), {}
                 cursor.execute(f"USE {self._attach(file, cursor)}")
-                self._cursors.file = file.file
+            if name not in parsed:
+                (parsed[name],) = cursor.extract_statements(sql_text(f"queries/{name}"))
             for table_name, table in tables.items():
                 cursor.register(table_name, table)
-            return cursor.sql(sql_text(f"queries/{name}"), params=params).to_arrow_table()
+            reply = cursor.sql(parsed[name], params=params).to_arrow_table()
+            for table_name in tables:
+                cursor.unregister(table_name)
+            idle.append((cursor, parsed))
+            return reply
         except (duckdb.OutOfMemoryException, duckdb.InterruptException):
             raise
         except (duckdb.Error, OSError) as error:

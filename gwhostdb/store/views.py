@@ -3,8 +3,10 @@
 from collections.abc import Callable
 
 import duckdb
+import numpy as np
 
 from gwhostdb.resources import sql_text
+from gwhostdb.sky import healpix
 from gwhostdb.store import layout
 from gwhostdb.store.manifest import Manifest, StoreFile
 
@@ -34,7 +36,7 @@ def create_views(
             )
             rows = f"SELECT {', '.join(columns)} WHERE false"
         db.execute(f"CREATE VIEW {view} AS {rows}")
-    db.execute(sql_text("macros") + sql_text("store_macros"))
+    db.execute(sql_text("macros") + _hosts_near(manifest.partitions, locate) + sql_text("store_macros"))
     db.execute(
         ";".join(
             f"COMMENT ON COLUMN {table}.{column} IS {layout.literal(comment)}"
@@ -42,3 +44,16 @@ def create_views(
             for column, comment in columns.items()
         )
     )
+
+
+def _hosts_near(partitions: list[StoreFile], locate: Callable[[StoreFile], str]) -> str:
+    """A macro like `hosts`, that opens only the files within reach of a cone. Opening is most of a cone's time."""
+    head = "CREATE MACRO _hosts_near(ra0, dec0, radius0) AS TABLE"
+    if not partitions:
+        return f"{head} FROM hosts;"
+    discs = []
+    for file in partitions:
+        ra, dec = healpix.cell_to_radec(file.cell_order, np.array([file.cell]))
+        discs.append([float(ra[0]), float(dec[0]), healpix.cell_radius_arcsec(file.cell_order)])
+    paths = ", ".join(layout.literal(locate(file)) for file in partitions)
+    return head + sql_text("hosts_near").format(paths=paths, discs=layout.literal(discs))

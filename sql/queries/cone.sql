@@ -1,7 +1,3 @@
--- Hosts around one point. The hpx range lets DuckDB skip nearly all of the file.
-SELECT *
+-- Hosts in a box around one point. The hpx range lets DuckDB skip nearly all of the file.
 FROM hosts
-WHERE hpx BETWEEN $hpx_lo AND $hpx_hi
-  AND dec BETWEEN $dec_lo AND $dec_hi
-  AND pow(sin(radians(dec - $dec) / 2), 2)
-      + cos(radians(dec)) * $cos_dec * pow(sin(radians(ra - $ra) / 2), 2) <= $haversine
+WHERE hpx BETWEEN $hpx_lo AND $hpx_hi AND dec BETWEEN $dec_lo AND $dec_hi AND ra BETWEEN $ra_lo AND $ra_hi

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import gwhostdb
 from gwhostdb.mirror import update
-from gwhostdb.store import search
+from gwhostdb.store.nearby import Nearby
 from gwhostdb.store.snapshot import Snapshot
 from tests.making import galaxy, random_galaxies, rows_of
 from tests.strategies import declinations, right_ascensions
@@ -63,17 +63,18 @@ def test_batched_cones_equal_brute_force(crowded, cones):
         assert sorted(found["host_id"][found["cone"] == index]) == sorted(hosts["host_id"][inside])
 
 
-def test_the_search_by_extent_equals_brute_force(crowded):
+@pytest.mark.parametrize("rows", [slice(None), slice(2, 5), slice(27, 28)], ids=["many", "few", "one"])
+def test_the_search_by_extent_equals_brute_force(crowded, rows):
     store, hosts, coordinates = crowded
     around = [random_galaxies(25, i, at, 1.0) for i, at in enumerate(AWKWARD, 20)]
     ra, dec = (np.concatenate([part[name] for part in around]) for name in ("ra", "dec"))
-    cone, margin = np.resize([60.0, 400, 1460], len(ra)), np.resize([0.0, 0, 0, 100], len(ra))
-    snapshot = Snapshot(store.path)
-    hits = search.find_by_extent(
-        snapshot, ra, dec, cone, inside_radii=30, outside_radii=1.5, floor_arcsec=60, margin_arcsec=margin
+    cone, margin = np.resize([60.0, 400, 1460], len(ra))[rows], np.resize([0.0, 0, 0, 100], len(ra))[rows]
+    ra, dec, nearby = ra[rows], dec[rows], Nearby(Snapshot(store.path))
+    hits = nearby.by_extent(
+        ra, dec, cone, inside_radii=30, outside_radii=1.5, floor_arcsec=60, margin_arcsec=margin
     )
-    names, a = search.fetch(snapshot, hits.handle)["host_id"].to_numpy(), hosts["a_arcsec"]
-    assert (hits.a_arcsec > 128).any()
+    names, a = nearby.fetch(hits.handle)["host_id"].to_numpy(), hosts["a_arcsec"]
+    assert (hits.a_arcsec > 128).any() or len(ra) == 1
     for index in range(len(ra)):
         sep = coordinates.separation(SkyCoord(ra[index], dec[index], unit="deg")).arcsec - margin[index]
         expected = ((sep <= cone[index]) & (sep <= 30 * a)) | (sep <= 1.5 * a) | (sep <= 60)

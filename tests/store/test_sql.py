@@ -129,3 +129,28 @@ def test_the_prompt_survives_a_mistake_and_keeps_its_history(demo_store, tmp_pat
     os.close(ours)
     assert (process.returncode, b"syntax error" in shown, b"NGC4993" in shown) == (0, True, True)
     assert "cone(197.45" in (tmp_path / "gwhostdb/sql_history").read_text()
+
+
+def test_a_read_only_folder_serves_the_library_and_plain_duckdb(store):
+    """Root may write anywhere, so the child first gives up that right."""
+    store.ingest("table", [galaxy("a", 10, 10)], name="g")
+    script = """
+import ctypes, os, duckdb, gwhostdb
+if os.geteuid() == 0:
+    assert ctypes.CDLL(None).capset((ctypes.c_uint32 * 2)(0x20080522, 0), (ctypes.c_uint32 * 6)()) == 0
+try:
+    os.mkdir("written")
+except PermissionError:
+    print("read-only")
+print(duckdb.connect("store.duckdb", read_only=True).sql("SELECT name FROM cone(10, 10, 5)").fetchall()[0][0])
+print(gwhostdb.open(".").hosts([{"ra": 10, "dec": 10}])["host_name"][0])
+"""
+    paths = [store.path, *store.path.rglob("*")]
+    try:
+        for path in paths:
+            path.chmod(0o555)
+        printed = subprocess.check_output([sys.executable, "-c", script], cwd=store.path, text=True)
+    finally:
+        for path in paths:
+            path.chmod(0o755)
+    assert printed.split() == ["read-only", "a", "a"]

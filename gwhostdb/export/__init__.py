@@ -1,0 +1,1 @@
+"""Copies of a store, or of a part of it, for use elsewhere."""

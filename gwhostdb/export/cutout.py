@@ -1,0 +1,67 @@
+"""A region of a store as a small store, which ranks that region as the whole one does."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from gwhostdb.errors import InputError
+from gwhostdb.mirror.matching import MARGIN_ORDER
+from gwhostdb.mirror.tallies import fair_regions
+from gwhostdb.mirror.update import Built, build_partition, publish
+from gwhostdb.settings import Settings
+from gwhostdb.sky.region import Region
+from gwhostdb.store import files, search
+from gwhostdb.store.manifest import StoreFile
+from gwhostdb.store.snapshot import Snapshot
+from gwhostdb.store.writer import locked
+from gwhostdb.workers import Threads
+
+# Each ring of cells is at least 17′ wide. Three hold the widest cone (24′), widened for the worst position (25′).
+_RINGS = 3
+
+
+def _with_margin(snapshot: Snapshot, region: Region) -> Region:
+    """All the sky from which a galaxy could host a transient in the region, and whatever merges with those."""
+    for _ in range(_RINGS):
+        region = region.grown(MARGIN_ORDER)
+    giants = snapshot.giants
+    ra, dec, a = (giants[name].to_numpy().astype(float) for name in ("ra", "dec", "a_arcsec"))
+    reaching = [
+        row
+        for row in np.flatnonzero(~region.contains(giants["hpx"].to_numpy()))
+        if (cone := Region.from_cones(ra[[row]], dec[[row]], Settings().outside_r_dlr * a[[row]], detail=0))
+        and region.overlaps(cone.lo, cone.hi).any()
+    ]
+    hpx = giants["hpx"].to_numpy()[np.array(reaching, int)]
+    return (region | Region.from_ranges(hpx, hpx + 1)).grown(MARGIN_ORDER)
+
+
+def export_store(
+    snapshot: Snapshot, region: Region, folder: Path, progress: Callable[[str, float], None]
+) -> int:
+    """Gives the number of hosts written. The margin is not counted as covered: cones there would be cut short."""
+    whole, region = snapshot.manifest, region.coarsened(MARGIN_ORDER)
+    if not region & whole.galaxy_sky:
+        raise InputError("the store has no catalog there; give another region")
+    wanted = _with_margin(snapshot, region)
+    manifest = dataclasses.replace(whole, files=(), coverage=whole.coverage_in(region))
+    fair, partitions = fair_regions(manifest), whole.partitions_in(wanted)
+
+    def cut(_: None, file: StoreFile) -> Built | None:
+        tables = list(search.sources_in(snapshot, file.region.grown(MARGIN_ORDER) & wanted, MARGIN_ORDER))
+        return build_partition(folder, tables, whole.catalogs, fair, file.cell_order, file.cell)
+
+    with locked(folder, "exporting") as writer:
+        built = []
+        for done, result in enumerate(Threads().map(cut, None, partitions), 1):
+            built += [result] if result else []
+            progress("Exporting", done / len(partitions))
+        if whole.transients_file:
+            known = snapshot.query(whole.transients_file, "all_transients")
+            manifest = dataclasses.replace(manifest, files=(files.write_transients(folder, known),))
+        publish(writer, manifest, [], built, curves=whole.completeness_curves)
+    return sum(part.file.n_hosts for part in built)

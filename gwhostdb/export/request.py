@@ -1,0 +1,56 @@
+"""What the user asked to export, and the folder that it goes into."""
+
+from __future__ import annotations
+
+import logging
+import secrets
+import shutil
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import duckdb
+import numpy as np
+
+from gwhostdb.errors import GwhostdbError, InputError, first_line
+from gwhostdb.export.cutout import export_store
+from gwhostdb.export.hats import MARGIN_ARCSEC, export_hats
+from gwhostdb.inputs.transients import TransientList
+from gwhostdb.mirror.extent import around_extent, cone_extent
+from gwhostdb.settings import Settings
+from gwhostdb.sky.region import Region
+from gwhostdb.sky.skymap import SkyMap
+from gwhostdb.store.snapshot import Snapshot
+
+
+def region_of(
+    skymap: SkyMap | None, level: float, around: TransientList | None, cone: Sequence[float] | None
+) -> Region:
+    if sum(given is not None for given in (skymap, around, cone)) > 1:
+        raise InputError("give only one of --skymap, --around and --cone")
+    if skymap is not None:
+        return skymap.region(Settings(level=level).level)
+    if around is not None:
+        for line in around.log.bad_rows:
+            logging.getLogger("gwhostdb").warning("Nothing is exported around %s", line)
+        return around_extent(around["ra"], around["dec"], np.full(len(around), MARGIN_ARCSEC)).region
+    return Region.all_sky() if cone is None else cone_extent(cone).region
+
+
+def export(
+    snapshot: Snapshot, region: Region, folder: Path, hats: bool, progress: Callable[[str, float], None]
+) -> int:
+    """The folder appears whole or not at all."""
+    folder = folder.expanduser().resolve()
+    draft = folder.with_name(f".{folder.name}-{secrets.token_hex(6)}")
+    try:
+        if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+            raise InputError(f"{folder} already exists; export to a new or empty folder")
+        draft.mkdir(parents=True)
+        count = (export_hats if hats else export_store)(snapshot, region, draft, progress)
+        draft.replace(folder)
+    except (OSError, duckdb.OperationalError) as error:
+        cause = getattr(error, "strerror", None) or first_line(error)
+        raise GwhostdbError(f"cannot write {folder} ({cause}); check free space and permissions") from error
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+    return count

@@ -1,0 +1,58 @@
+"""A ranking's rows, and the workings behind them."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from gwhostdb.errors import InputError
+from gwhostdb.inputs.log import quoted
+from gwhostdb.inputs.transients import identity_of
+from gwhostdb.pipeline.explanation import Explanation, explain
+from gwhostdb.pipeline.scene import Context
+from gwhostdb.results.summary import Ranking
+from gwhostdb.results.writers import records
+from gwhostdb.sky.skymap import SkyMap
+
+LABELLED = 5  # candidates that are numbered in a figure
+
+
+def context_of(ranking: Ranking) -> Context:
+    if not isinstance(ranking, Ranking) or ranking._workings is None:
+        raise InputError(
+            "figures need the map and the store too; give the Ranking that `Store.rank` returned"
+        )
+    return ranking._workings[0]
+
+
+def skymap_of(ranking: Ranking) -> SkyMap:
+    skymap = context_of(ranking).skymap
+    assert skymap is not None
+    return skymap
+
+
+def places_of(ranking: Ranking, role: str = "candidate") -> np.ndarray:
+    return np.flatnonzero(ranking["role"] == role)
+
+
+def score_column(ranking: Ranking) -> str:
+    return "odds" if context_of(ranking).settings.model == "odds" else "i_joint"
+
+
+def look_up(ranking: Ranking, which: str | int | None) -> tuple[dict[str, Any], Explanation]:
+    """The row with this name or this rank; with None, the first candidate."""
+    context = context_of(ranking)
+    if which is None:
+        places = places_of(ranking)
+    elif isinstance(which, str):
+        places = np.flatnonzero([identity_of(name) == identity_of(which) for name in ranking["name"]])
+    else:
+        places = np.flatnonzero(ranking["rank"] == which)
+    if not len(places):
+        raise InputError(
+            f"the ranking has no {'candidate' if which is None else quoted(which)}; give a name or a rank"
+        )
+    assert ranking._workings is not None
+    (row,) = records(ranking.to_arrow().take(places[:1]))
+    return row, explain(context, ranking._workings[1].take(places[:1]))

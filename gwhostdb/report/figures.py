@@ -1,0 +1,64 @@
+"""A ranking's whole set of figures."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from gwhostdb.errors import InputError
+from gwhostdb.report import style
+from gwhostdb.report.candidates import places_of
+from gwhostdb.report.distances import plot_distances
+from gwhostdb.report.field import plot_field
+from gwhostdb.report.significance import plot_significance
+from gwhostdb.report.sky import plot_marginal, plot_sky
+from gwhostdb.results.summary import Ranking
+from gwhostdb.results.writers import check_figure_folder, whole_file
+
+
+def leading_ranks(ranking: Ranking, top: int) -> list[int]:
+    if top < 0:
+        raise InputError(f"top is {top}; give the number of candidates to draw")
+    return ranking["rank"][places_of(ranking)[:top]].tolist()
+
+
+def each_figure(ranking: Ranking, top: int) -> Iterator[tuple[str, Any]]:
+    """A name and a figure at a time. A candidate's are named by its rank, since its own name may not suit a file."""
+    yield "sky", plot_sky(ranking).figure
+    yield "significance", plot_significance(ranking).figure
+    for quantity in ("ra", "dec", "distance"):
+        yield f"marginal-{quantity}", plot_marginal(ranking, quantity).figure
+    for rank in leading_ranks(ranking, top):
+        yield f"field-{rank}", plot_field(ranking, rank).figure
+        yield f"distances-{rank}", plot_distances(ranking, rank).figure
+
+
+def _overview(ranking: Ranking) -> Figure:
+    figure = Figure(figsize=(13, 4.6), layout="constrained")
+    panels: Any = figure.subfigures(1, 3, width_ratios=(1.2, 1, 1))
+    for plot, panel in zip((plot_sky, plot_field, plot_distances), panels, strict=True):
+        plot(ranking, ax=panel.add_subplot())  # type: ignore[operator]
+    return figure
+
+
+def save_figures(
+    ranking: Ranking, folder: str | os.PathLike[str], *, format: str = "png", top: int = 10
+) -> list[Path]:
+    """Save every figure of the report as png or pdf, and an overview of the first candidate. Gives their paths."""
+    folder, paths = check_figure_folder(folder, format), []
+
+    def save(name: str, figure: Any) -> None:
+        paths.append(folder / f"{name}.{format}")
+        with whole_file(paths[-1]) as draft:
+            folder.mkdir(exist_ok=True)
+            style.save(figure, draft, format)
+
+    for name, figure in each_figure(ranking, top):
+        save(name, figure)
+    if ranking.summary.n_candidates:
+        save("overview", _overview(ranking))
+    return paths

@@ -1,0 +1,133 @@
+"""The report: one HTML page that needs nothing else."""
+
+from __future__ import annotations
+
+import base64
+import dataclasses
+import hashlib
+import io
+import os
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+
+from gwhostdb.inputs.transients import shown_columns
+from gwhostdb.pipeline.tabulate import FLAG_LETTERS, FLAGS
+from gwhostdb.report import style, words
+from gwhostdb.report.candidates import context_of, look_up, places_of
+from gwhostdb.report.field import LETTERS
+from gwhostdb.report.figures import each_figure, leading_ranks
+from gwhostdb.results.cells import cell_text, percent
+from gwhostdb.results.summary import Ranking
+from gwhostdb.results.writers import check_output, records, whole_file
+from gwhostdb.settings import Settings
+
+_TABLE_ROWS = 5000
+_COLUMNS = {
+    "rank": "Rank",
+    "name": "Name",
+    "type": "Type",
+    "mag": "Mag",
+    "odds": "Odds",
+    "p_counterpart": "Chance",
+    "i_joint": "i_joint",
+    "p_value": "p_value",
+    "host": "Host",
+    "host_dist_mpc": "Host (Mpc)",
+    "sep_arcsec": "Offset (″)",
+    "p_assoc": "p_assoc",
+    "searched_prob": "Credible level",
+    "discovered": "Discovered (UTC)",
+    "ra": "RA (deg)",
+    "dec": "Dec (deg)",
+    "letters": "Flags",
+}
+
+
+def _asset(name: str) -> str:
+    return (files("gwhostdb.report") / "templates" / name).read_text(encoding="utf-8")
+
+
+def _cell(value: Any, column: str = "") -> str:
+    return cell_text(column, value, 3)
+
+
+def _as_url(figure: Any) -> str:
+    if not figure.axes[0].axison:  # it has only a line of text
+        figure.set_figheight(0.8)
+    style.save(figure, image := io.BytesIO())
+    return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
+
+
+def _table_rows(ranking: Ranking) -> list[dict[str, Any]]:
+    rows = records(ranking.to_arrow().take(places_of(ranking)[:_TABLE_ROWS]))
+    return [
+        row
+        | shown
+        | {
+            "host": None if "nearest_only" in row["flags"] else row["host_name"] or row["host_id"],
+            "discovered": row["discovered"] and row["discovered"][:16].replace("T", " "),
+            "letters": "".join(FLAG_LETTERS[flag] for flag in row["flags"].split(";") if flag),
+        }
+        | (dict.fromkeys(("host_dist_mpc", "sep_arcsec")) if "nearest_only" in row["flags"] else {})
+        for row, shown in zip(rows, shown_columns(rows), strict=True)
+    ]
+
+
+def _leader(ranking: Ranking, rank: int) -> dict[str, Any]:
+    row, workings = look_up(ranking, rank)
+    return row | {
+        "why": words.why(row, workings),
+        "degrees": f"{row['ra']:.6f} {row['dec']:+.6f}",
+        "sexagesimal": words.sexagesimal(row["ra"], row["dec"]),
+        "links": words.links(row),
+        "cautions": [
+            FLAGS[flag] for flag in row["flags"].split(";") if flag not in ("", "no_host", "nearest_only")
+        ],
+        "tried": list(zip(LETTERS, workings.tried, strict=False)),
+        "n_tried": workings.n_tried,
+        "null_terms": [(name, value, words.NULL_TERMS[name]) for name, value in workings.null_terms.items()],
+    }
+
+
+def _settings(ranking: Ranking) -> list[tuple[str, str, bool]]:
+    """Each name and value, and whether it differs from the default."""
+    ours, defaults = (dataclasses.asdict(each) for each in (context_of(ranking).settings, Settings()))
+    return [(name, str(value), value != defaults[name]) for name, value in ours.items()]
+
+
+def write_report(ranking: Ranking, path: str | os.PathLike[str], *, top: int = 10) -> None:
+    """Save the page, with a section for each of the first `top` candidates."""
+    target, context = check_output(path, (".html", ".htm")), context_of(ranking)
+    rows, script = _table_rows(ranking), _asset("report.js")
+    skipped = {"i_joint"} if context.settings.model == "odds" else {"odds", "p_counterpart"}
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters |= {"cell": _cell, "percent": percent}
+    page = environment.from_string(_asset("report.html")).render(
+        summary=ranking.summary,
+        meta=ranking.meta,
+        is_odds=context.settings.model == "odds",
+        rows=rows,
+        columns={
+            key: heading
+            for key, heading in _COLUMNS.items()
+            if key not in skipped and any(row[key] not in (None, "") for row in rows)
+        },
+        flags={
+            letter: FLAGS[flag]
+            for flag, letter in FLAG_LETTERS.items()
+            if any(letter in row["letters"] for row in rows)
+        },
+        leaders=[_leader(ranking, rank) for rank in leading_ranks(ranking, top)],
+        figures={name: _as_url(figure) for name, figure in each_figure(ranking, top)},
+        settings=_settings(ranking),
+        catalogs=context.snapshot.manifest.catalogs.values(),
+        css=_asset("report.css"),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
+    with whole_file(target) as draft:
+        draft.write_bytes(page.encode(errors="replace"))

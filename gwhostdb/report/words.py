@@ -1,0 +1,107 @@
+"""Why a candidate ranks where it does, in a sentence, and where to look it up."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+from urllib.parse import quote, urlencode
+
+from gwhostdb.inputs.transients import iau_designation
+from gwhostdb.pipeline.explanation import Explanation
+from gwhostdb.results.cells import number_text, percent
+
+NULL_TERMS = {
+    "P_faint": "the host is too faint for the catalogs here",
+    "P_out": "the merger is far outside its host",
+    "P_rand": "a source lies under the transient by chance",
+    "P_mis": "the catalog mistook the best host",
+    "unseen": "the share of the light at this distance that the catalogs lack",
+}
+_BASIS = {"spec": "spectroscopic", "phot": "photometric", "distance": "measured"}
+
+
+def _mpc(value: float, error: float) -> str:
+    return f"{value:,.{int(value < 10)}f} ± {error:,.{int(value < 10 or error < 1)}f} Mpc"
+
+
+def _place(row: dict[str, Any]) -> str:
+    if row["searched_prob"] > 0.99:
+        return "It lies outside the map's 99% region"
+    return f"It lies within the map's {max(math.ceil(row['searched_prob'] * 100), 1)}% region"
+
+
+def _distance(row: dict[str, Any], gw: tuple[float, float] | None) -> str:
+    if gw is None:
+        return "the map has no distance to test that against"
+    if row["host_dist_mpc"] is None:
+        fault = (
+            "is too near for its redshift to give a distance"
+            if row["host_z"] is not None
+            else "has no distance"
+        )
+        return f"that galaxy {fault} to set against the map's {_mpc(*gw)}"
+    value, error = row["host_dist_mpc"], row["host_dist_err_mpc"]
+    sigmas = abs(value - gw[0]) / math.hypot(error, gw[1])
+    if sigmas < 2:
+        verdict = "is too uncertain to tell much about" if error > 3 * gw[1] else "agrees with"
+    else:
+        verdict = f"is {sigmas:.{int(sigmas < 10)}f}σ {'beyond' if value > gw[0] else 'short of'}"
+    return (
+        f"its {_BASIS[row['host_z_type']]} distance of {_mpc(value, error)} {verdict} the map's {_mpc(*gw)}"
+    )
+
+
+def why(row: dict[str, Any], workings: Explanation) -> str:
+    flags, place = (row["flags"] or "").split(";"), _place(row)
+    if "own_redshift" in flags:
+        return f"{place}, and its own redshift, not a host's, gives the distance term of {number_text(row['i_dist'])}."
+    for flag, reason in (
+        ("poorly_placed", "its position is too uncertain to look for a host"),
+        ("not_covered", "the store has no catalog there"),
+    ):
+        if flag in flags and not workings.tried:
+            return f"{place}, but {reason}, so its place alone scores it."
+    if not workings.tried:
+        return f"{place}, but no catalogued galaxy could be its host, so its place alone scores it."
+    name, distance = row["host_name"] or row["host_id"], _distance(row, workings.gw_distance)
+    offset = f"{number_text(row['sep_arcsec'], 2)}″" + (
+        f" ({number_text(row['r_perp_kpc'], 2)} kpc)" if row["r_perp_kpc"] is not None else ""
+    )
+    if row["p_null"] > row["p_assoc"]:
+        return (
+            f"{place}, but its host is probably in no catalog ({percent(row['p_null'])}); "
+            f"the best there is, {name}, is {offset} away, and {distance}."
+        )
+    return f"{place}, {offset} from {name}, its likeliest host ({percent(row['p_assoc'])}); {distance}."
+
+
+def sexagesimal(ra: float, dec: float) -> str:
+    def parts(value: float, digits: int, turn: int) -> str:
+        ticks = round(abs(value) * 3600 * 10**digits)
+        minutes, rest = divmod(ticks, 60 * 10**digits)
+        return f"{minutes // 60 % turn:02d}:{minutes % 60:02d}:{rest / 10**digits:0{digits + 3}.{digits}f}"
+
+    return f"{parts(ra / 15, 3, 24)} {'-' if dec < 0 else '+'}{parts(dec, 2, 360)}"
+
+
+def links(row: dict[str, Any]) -> dict[str, str]:
+    ra, dec, name = f"{row['ra']:.6f}", f"{row['dec']:.6f}", iau_designation(row["name"])
+    queries: dict[str, tuple[str, dict[str, object]]] = {
+        "TNS": (
+            "https://www.wis-tns.org/search",
+            {"ra": ra, "decl": dec, "radius": 5, "coords_unit": "arcsec"},
+        ),
+        "NED": (
+            "https://ned.ipac.caltech.edu/conesearch",
+            {"search_type": "Near Position Search", "in_csys": "Equatorial", "in_equinox": "J2000"}
+            | {"coordinates": f"{ra}d {dec}d", "radius": 1},
+        ),
+        "Legacy Surveys": (
+            "https://www.legacysurvey.org/viewer",
+            {"ra": ra, "dec": dec, "layer": "ls-dr10", "zoom": 15, "mark": f"{ra},{dec}"},
+        ),
+    }
+    found = {
+        site: f"{url}?{urlencode(query, safe=',', quote_via=quote)}" for site, (url, query) in queries.items()
+    }
+    return found | ({"TNS": f"https://www.wis-tns.org/object/{name}"} if name else {})

@@ -1,0 +1,145 @@
+"""Shares out independent pieces of work: over this machine's cores, or over a Dask cluster."""
+
+from __future__ import annotations
+
+import os
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Protocol, TypeVar
+
+from gwhostdb.errors import InputError, ServiceError, first_line, needs_extra
+from gwhostdb.version import __version__
+
+Shared = TypeVar("Shared")
+Item = TypeVar("Item")
+Done = TypeVar("Done")
+
+_MAX_THREADS = 8  # each holds a piece in memory
+_CONNECT_SECONDS = 10
+_WAIT_FOR_WORKERS_SECONDS = 60
+
+
+class Workers(Protocol):
+    def map(
+        self, work: Callable[[Shared, Item], Done], shared: Shared, items: Sequence[Item]
+    ) -> Generator[Done, None, None]:
+        """`work(shared, item)` for each item, in order. A piece may be run twice, if its worker dies."""
+
+
+def cores() -> int:
+    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(usable, _MAX_THREADS)
+
+
+class Threads:
+    """NumPy, Arrow and DuckDB let go of the interpreter while they work, so threads do use the cores."""
+
+    def __init__(self, count: int | None = None) -> None:
+        self._count = count or cores()
+
+    def map(
+        self, work: Callable[[Shared, Item], Done], shared: Shared, items: Sequence[Item]
+    ) -> Generator[Done, None, None]:
+        if len(items) < 2:
+            yield from (work(shared, item) for item in items)
+            return
+        pool, running = ThreadPoolExecutor(self._count), deque[Future[Done]]()
+        try:
+            for item in items:
+                running.append(pool.submit(work, shared, item))
+                if len(running) > 2 * self._count:  # results do not pile up ahead of their reader
+                    yield running.popleft().result()
+            while running:
+                yield running.popleft().result()
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+class Cluster:
+    """The workers of a dask.distributed scheduler. They must see the store at the same path."""
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+
+    def map(
+        self, work: Callable[[Shared, Item], Done], shared: Shared, items: Sequence[Item]
+    ) -> Generator[Done, None, None]:
+        import distributed
+
+        # `shared` goes as a task's result and not by `scatter`, so that it is sent again if its holder dies.
+        common = self._client.submit(_Parcel(shared).open, pure=False)
+        futures = [self._client.submit(_Parcel(item).give_to, work, common, pure=False) for item in items]
+        try:
+            for future in futures:
+                yield future.result()
+        except distributed.KilledWorker as error:
+            raise ServiceError(
+                "one piece of work killed every worker that took it; give the workers more memory"
+            ) from error
+        except distributed.client.FutureCancelledError as error:
+            raise ServiceError(
+                f"the cluster was lost ({first_line(error)}); start it and run again"
+            ) from error
+        finally:
+            if self._client.status == "running":
+                self._client.cancel(futures)
+
+
+class _Parcel:
+    """Keeps Dask from looking inside a value for tasks of its own."""
+
+    def __init__(self, value: Any) -> None:
+        self._value = value
+
+    def open(self) -> _Parcel:
+        return self
+
+    def give_to(self, work: Callable[[Any, Any], Any], shared: _Parcel) -> Any:
+        return work(shared._value, self._value)
+
+
+def _version_at(folder: str) -> tuple[str, bool]:
+    return __version__, Path(folder).is_dir()
+
+
+def _check(reports: Iterable[Any], folder: str) -> None:
+    for report in reports:
+        if isinstance(report, Exception) or report[0] != __version__:
+            raise InputError(f"a worker does not have gwhostdb {__version__}; install it on every worker")
+        if not report[1]:
+            raise InputError(f"a worker cannot see {folder}; keep the store on a file system that they share")
+
+
+@contextmanager
+def workers_at(scheduler: str | None, store: Path, threads: int | None = None) -> Iterator[Workers]:
+    """That scheduler's workers, or with None, threads."""
+    if scheduler is None:
+        yield Threads(threads)
+        return
+    with needs_extra("cluster"):
+        import distributed
+    try:
+        client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except ValueError as error:
+        raise InputError(
+            f"{scheduler!r} is not a scheduler's address; give one like tcp://host:8786"
+        ) from error
+    except OSError as error:
+        raise ServiceError(
+            f"no Dask scheduler answers at {scheduler}; start one with `dask scheduler`"
+        ) from error
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS_SECONDS)
+        except TimeoutError as error:
+            raise ServiceError(
+                f"the scheduler has no workers; start some with `dask worker {scheduler}`"
+            ) from error
+        folder = str(next(path for path in (store, *store.parents) if path.is_dir()))
+        reports = client.run(_version_at, folder, on_error="return")
+        # A worker that has just died cannot answer, and will get no work.
+        _check((report for report in reports.values() if not isinstance(report, OSError)), folder)
+        yield Cluster(client)
