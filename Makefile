@@ -15,8 +15,8 @@ lint: .venv-test/installed
 	.venv-test/bin/mypy
 	.venv-test/bin/lint-imports
 
-bench: .venv/installed
-	.venv/bin/python -m benchmarks.ingest build/bench
+bench: .venv-test/installed
+	.venv-test/bin/python -m benchmarks build/bench $(ONLY)
 
 picture: .venv/installed
 	mkdir -p build

@@ -1,17 +1,13 @@
-"""Ingests a made-up file of GLADE+'s size, then adds slices to that store. Needs 15 GB in FOLDER.
-
-python -m benchmarks.ingest FOLDER
-"""
+"""Ingests a made-up file of GLADE+'s size, then adds slices to that store."""
 
 import shutil
-import sys
 from pathlib import Path
 
 import numpy as np
 import pyarrow.parquet
 
 import gwhostdb
-from benchmarks import synthetic
+from benchmarks import stores, synthetic
 from benchmarks.measure import run_gwhostdb
 
 SQUARE_DEGREE_ARCSEC = 3600 / np.sqrt(np.pi)
@@ -23,11 +19,7 @@ def files_in(store: Path) -> set[str]:
 
 
 def main(folder: Path) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
-    text, store = folder / "GLADE+.txt", folder / "store"
-    if not text.exists():
-        synthetic.write_glade(folder / "draft.txt")
-        (folder / "draft.txt").rename(text)
+    text, store = stores.glade_text(folder), folder / "ingested"
     shutil.rmtree(store, ignore_errors=True)
 
     cost = run_gwhostdb("ingest", "glade+", text, "--store", store)
@@ -54,7 +46,4 @@ def main(folder: Path) -> None:
         ]
         cost = run_gwhostdb("ingest", "table", folder / "slice.parquet", *options, "--store", store)
         print(f"1 deg², {rows.num_rows:,} rows, {where}: {cost}; {len(before - files_in(store))} rewritten")
-
-
-if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    shutil.rmtree(store)

@@ -11,6 +11,8 @@ from gwhostdb.store import layout
 
 T = TypeVar("T")
 
+_CACHE_MB = 800
+
 
 class Generations:
     """A request keeps the generation that it began with. One that nobody uses any more is freed."""
@@ -29,7 +31,7 @@ class Generations:
 
     def _open(self) -> Store:
         store = Store(self._path)
-        store._snapshot.warm()
+        store._snapshot.warm(_CACHE_MB)
         return store
 
     def newest(self, *, wait: bool = False) -> Store:

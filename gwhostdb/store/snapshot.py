@@ -132,8 +132,9 @@ class Snapshot:
                 self._aliases[file.file] = alias
             return self._aliases[file.file]
 
-    def warm(self) -> None:
-        """Attach files now, so that no query waits for it. A damaged one fails the queries that need it."""
+    def warm(self, cache_mb: int) -> None:
+        """For a long life: bound DuckDB's cache, and attach files now. A damaged one fails the queries that need it."""
+        self._db.execute(f"SET memory_limit = '{cache_mb:d}MB'")
         for file in self.manifest.files[:_WARM_FILES]:
             with suppress(StoreError, duckdb.Error), self._db.cursor() as cursor:
                 self._attach(file, cursor)
