@@ -1,7 +1,7 @@
 # Each target sets up the virtual environment it needs. Only Python 3.11 to 3.13 and make are required.
 PYTHON ?= python3
 
-.PHONY: demo test lint bench picture clean
+.PHONY: demo test lint soak bench picture clean
 
 demo: .venv/installed
 	@.venv/bin/gwhostdb demo --store .venv/demo-store
@@ -14,6 +14,10 @@ lint: .venv-test/installed
 	.venv-test/bin/ruff format --check .
 	.venv-test/bin/mypy
 	.venv-test/bin/lint-imports
+
+# The fault and fuzz tests, at far greater length.
+soak: .venv-test/installed
+	GWHOSTDB_SOAK=1 .venv-test/bin/pytest -n 2 -rP tests/store/test_faults.py tests/inputs/test_fuzz.py tests/service/test_guards.py
 
 bench: .venv-test/installed
 	.venv-test/bin/python -m benchmarks build/bench $(ONLY)

@@ -1,5 +1,7 @@
 """Small maps, galaxies and lists for tests."""
 
+import os
+
 import astropy.units as u
 import healpy
 import numpy as np
@@ -11,6 +13,7 @@ from gwhostdb.resources import data_path
 EXAMPLE = data_path("example")
 GW170817 = EXAMPLE / "GW170817.multiorder.fits"
 TRANSIENTS = EXAMPLE / "transients.csv"
+SOAK = bool(os.environ.get("GWHOSTDB_SOAK"))  # `make soak` runs the seeded tests at length
 MERGER = "2020-01-10T12:00:00"
 
 

@@ -47,7 +47,7 @@ def run(arguments: list[str]) -> int:
     try:
         status = typer.main.get_command(app).main(arguments, "gwhostdb", standalone_mode=False)
         sys.stdout.flush()
-        return status or 0
+        return _fail("interrupted", 130) if status == 130 else status or 0  # Typer turns Ctrl-C into that
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import re
 import shutil
 import sys
 import textwrap
@@ -24,6 +25,7 @@ WIDTH = 100
 _SHOWN_ROWS = 40
 _SHOWN_BAD_ROWS = 5
 _MIN_TEXT_WIDTH = 9
+_BAD_ROW = re.compile(r"(?P<place>line|row) (?P<number>\d+): (?P<reason>.*?)(?: \(|$)")
 
 
 def say(text: str, *, error: bool = False) -> None:
@@ -46,9 +48,12 @@ def note(text: str) -> None:
 def note_bad_rows(bad_rows: Sequence[str]) -> None:
     for line in bad_rows[:_SHOWN_BAD_ROWS]:
         note(f"Skipped {line}")
-    if rest := bad_rows[_SHOWN_BAD_ROWS:]:
-        numbers = [line.rpartition(" (")[0].rpartition(": ")[0].rpartition(" ")[2] for line in rest]
-        note(f"Also skipped, by number: {', '.join(numbers[:100])}" + (", ..." if len(numbers) > 100 else ""))
+    by_reason: dict[str, list[str]] = {}
+    for line in bad_rows[_SHOWN_BAD_ROWS:]:
+        if found := _BAD_ROW.search(line):
+            by_reason.setdefault(f"{found['reason']}, at {found['place']}", []).append(found["number"])
+    for reason, numbers in by_reason.items():
+        note(f"Also skipped for {reason} {', '.join(numbers)}")
 
 
 def print_table(

@@ -51,6 +51,7 @@ class Reading:
     all_columns: bool = True  # otherwise only those of `spec` need be read
     layout: FixedLayout | None = None
     progress: Callable[[float], None] = lambda fraction: None
+    may_end_short: bool = False  # a short last line is one bad row and a warning, not a cut-off file
     names: list[str] = field(default_factory=list)  # the table's, once known
     found: dict[str, str] = field(default_factory=dict)  # our name: the table's
 

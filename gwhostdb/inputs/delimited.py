@@ -13,7 +13,7 @@ from gwhostdb.errors import InputError
 from gwhostdb.inputs.batch import Batch, Reading
 from gwhostdb.inputs.files import OpenFile, cut_off
 from gwhostdb.inputs.log import quoted
-from gwhostdb.inputs.text_layout import TextLayout, detect_layout, encoding_of, split_line
+from gwhostdb.inputs.text_layout import TextLayout, cells_of, detect_layout, encoding_of, rejoined, split_line
 
 _BLOCK_CHARS = 32_000_000
 _MAX_LINE_CHARS = 1_000_000
@@ -37,7 +37,7 @@ def read_delimited(file: OpenFile, reading: Reading) -> Iterator[Batch]:
             table = _parse_fixed_width(block, layout.fixed.spans, file.label).select(wanted)
             count, numbers = table.num_rows, first + np.arange(table.num_rows)
         else:
-            block = _finished(block, layout, file.label)
+            block = _finished(block, first, layout, reading)
             count = block.count(b"\n")
             table, numbers = _parse_regular(block, count, layout, wanted), first + np.arange(count)
             if table is None:
@@ -88,7 +88,7 @@ def _as_utf8(block: str, reading: Reading) -> bytes:
     return block.translate(_AS_WINDOWS_1252).encode()
 
 
-def _finished(block: bytes, layout: TextLayout, label: str) -> bytes:
+def _finished(block: bytes, number: int, layout: TextLayout, reading: Reading) -> bytes:
     """End the last line. People leave that out, but so does a broken download, whose last row is then short."""
     if not block or block.endswith(b"\n"):
         return block
@@ -97,9 +97,14 @@ def _finished(block: bytes, layout: TextLayout, label: str) -> bytes:
     is_row = last.strip() and not last.lstrip().startswith("#")
     in_quotes = last.count('"') % 2 and block.count(b'"') % 2
     if is_row and (
-        in_quotes or (not last.count('"') % 2 and len(split_line(last, layout.delimiter)) < len(layout.names))
+        in_quotes or (not last.count('"') % 2 and len(cells_of(last, layout.delimiter)) < len(layout.names))
     ):
-        raise cut_off(label, f"its last line stops short: {quoted(last[-40:])}")
+        sign = f"its last line stops short: {quoted(last[-40:])}"
+        if not reading.may_end_short:
+            raise cut_off(reading.log.label, sign)
+        reading.log.warnings.append(f"{reading.log.label} may be cut off, since {sign}.")
+        reading.log.reject(number + block.count(b"\n"), "cut short")
+        return block[: block.rfind(b"\n") + 1]
     return block + b"\n"
 
 
@@ -145,10 +150,15 @@ def _parse_by_line(
     lines: list[str], first: int, layout: TextLayout, wanted: list[str], reading: Reading
 ) -> tuple[pa.Table, np.ndarray]:
     width, rows, numbers, index = len(layout.names), [], [], 0
+    angle_places = [
+        layout.names.index(reading.found[ours]) for ours in ("ra", "dec") if ours in reading.found
+    ]
     while index < len(lines):
         line, number = lines[index], first + index
         fields, used = _record(lines, index, layout)
         index += used
+        if layout.delimiter == " " and len(fields) > width:
+            fields = rejoined(fields, angle_places)
         if not line.strip(layout.delimiter + ' \t"'):
             continue
         if line.lstrip().startswith("#") and (len(fields) != width or not line.lstrip("# ")[:1].isdigit()):

@@ -60,6 +60,13 @@ class _Unpacked(io.RawIOBase):
     def readable(self) -> bool:
         return True
 
+    def seekable(self) -> bool:
+        return self._stream.seekable()
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        self._count = self._stream.seek(offset, whence)
+        return self._count
+
     def readinto(self, buffer: Any) -> int:
         try:
             count = self._stream.readinto(buffer)
@@ -77,6 +84,16 @@ def cut_off(label: str, sign: str) -> InputError:
 
 def too_large(label: str, max_bytes: float) -> LimitError:
     return LimitError(f"{label} is over the limit of {max_bytes / 1e6:,.0f} MB unpacked; give a smaller file")
+
+
+def unzipped_size(file: OpenFile) -> int:
+    """What a workbook's parts add up to."""
+    try:
+        return sum(member.file_size for member in zipfile.ZipFile(file.stream).infolist())
+    except zipfile.BadZipFile as error:
+        raise cut_off(file.label, first_line(error)) from error
+    finally:
+        file.stream.seek(0)
 
 
 def label_of(path: FilePath) -> str:

@@ -23,6 +23,19 @@ def _in_batches(table: pa.Table, reading: Reading, units: Mapping[str, str]) -> 
         reading.progress((start + rows.num_rows) / max(table.num_rows, 1))
 
 
+def parquet_size(file: OpenFile) -> int:
+    """Its bytes once unpacked, by its own account."""
+    import pyarrow.parquet
+
+    try:
+        with file.on_disk() as path:
+            metadata = pyarrow.parquet.read_metadata(path)
+    except (pa.ArrowException, OSError) as error:
+        raise cut_off(file.label, first_line(error)) from error
+    file.stream.seek(0)
+    return sum(metadata.row_group(index).total_byte_size for index in range(metadata.num_row_groups))
+
+
 def read_parquet(file: OpenFile, reading: Reading) -> Iterator[Batch]:
     import pyarrow.parquet
 

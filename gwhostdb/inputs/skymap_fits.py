@@ -25,6 +25,7 @@ _MAX_TRAILING_MB = 200
 _CHUNK_PIXELS = 4**9
 _FITS_TYPES = {"L": "i1", "B": "u1", "A": "S1", "I": ">i2", "J": ">i4", "K": ">i8", "E": ">f4", "D": ">f8"}
 _PROBABILITY_NAMES = ("PROBDENSITY", "PROB", "PROBABILITY", "T", "TEMPERATURE")
+_USED_NAMES = (*_PROBABILITY_NAMES, "UNIQ", "PIXEL", "DISTMU", "DISTSIGMA")
 
 Pixels = tuple[np.ndarray, np.ndarray, np.ndarray]  # first index, order, and (3, n) density, mu and sigma
 
@@ -144,6 +145,9 @@ def _columns(header: dict[str, Any], label: str) -> Any:
                 raise ValueError(f"column {name} is scaled")
             fields.append((name, _FITS_TYPES[form[2]], (int(form[1] or 1),)))
         columns = np.dtype(fields)
+        used = {name: (kind, shape) for name, kind, shape in fields if name in _USED_NAMES}
+        if len({shape for _, shape in used.values()}) > 1 or any(kind == "S1" for kind, _ in used.values()):
+            raise ValueError(f"{', '.join(used)} are not numbers, one of each per pixel")
         if columns.itemsize != header["NAXIS1"] or not columns.itemsize or not int(header["NAXIS2"]) > 0:
             raise ValueError("NAXIS")
     except (KeyError, ValueError, TypeError, AttributeError) as error:

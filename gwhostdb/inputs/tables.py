@@ -9,15 +9,18 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from gwhostdb.errors import InputError
+from gwhostdb.errors import LimitError
 from gwhostdb.inputs import formats
 from gwhostdb.inputs.batch import Batch, Reading
 from gwhostdb.inputs.delimited import read_delimited
-from gwhostdb.inputs.files import OpenFile, open_file
+from gwhostdb.inputs.files import OpenFile, open_file, too_large, unzipped_size
 from gwhostdb.inputs.text_layout import encoding_of
 
 MAX_LIST_BYTES = 1_000_000_000
 MAX_LIST_ROWS = 2_000_000
+MAX_UNSTREAMED_BYTES = 200_000_000  # JSON, VOTable and workbooks take many times their size in memory
+
+_LINES_ABOVE_ROWS = 2000
 
 
 def read_batches(
@@ -27,7 +30,10 @@ def read_batches(
     if isinstance(source, str | os.PathLike | bytes):
         with open_file(source, max_bytes, label) as file:
             reading.log.label, reading.log.place = file.label, "row"
-            yield from _reader_for(file)(file, reading)
+            reader = _reader_for(file)
+            if max_bytes < float("inf"):
+                _refuse_if_too_long(file, reader)
+            yield from reader(file, reading)
     else:
         reading.log.label, reading.log.place = label or "the table", "row"
         yield from formats.read_object(source, reading)
@@ -39,13 +45,36 @@ def read_whole(source: Any, reading: Reading, label: str = "") -> Batch:
     for batch in read_batches(source, reading, MAX_LIST_BYTES, label):
         batches.append(batch)
         if (count := count + len(batch.numbers)) > MAX_LIST_ROWS:
-            raise InputError(f"{reading.log.label} is over the limit of {MAX_LIST_ROWS:,} rows; split it")
+            raise _too_many(reading.log.label, "rows")
     table = pa.concat_tables(
         [batch.table for batch in batches], promote_options="permissive"
     ).combine_chunks()
     return Batch(
         table, np.concatenate([b.numbers for b in batches]), batches[0].units, batches[0].decimal_comma
     )
+
+
+def _too_many(label: str, what: str) -> LimitError:
+    return LimitError(f"{label} is over the limit of {MAX_LIST_ROWS:,} {what}; split it")
+
+
+def _refuse_if_too_long(file: OpenFile, reader: Callable[..., Any]) -> None:
+    """Measure a file before it is parsed, which takes far more time and memory."""
+    if reader is formats.read_workbook:
+        size = unzipped_size(file)
+    elif reader is formats.read_parquet:
+        size = formats.parquet_size(file)
+    else:
+        size = lines = 0
+        while chunk := file.stream.read(1 << 20):
+            size += len(chunk)
+            lines += max(chunk.count(b"\n"), chunk.count(b"\r")) if reader is read_delimited else 0
+            if lines > MAX_LIST_ROWS + _LINES_ABOVE_ROWS:
+                raise _too_many(file.label, "lines")
+        file.stream.seek(0)
+    is_streamed = reader in (read_delimited, formats.read_parquet, formats.read_fits)
+    if size > (limit := file.max_bytes if is_streamed else MAX_UNSTREAMED_BYTES):
+        raise too_large(file.label, limit)
 
 
 def read_ahead(batches: Iterator[Batch]) -> Iterator[Batch]:

@@ -19,7 +19,13 @@ _BOMS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _RULE = re.compile(r"[\s|+:;,]*[-=]{3}[-=\s|+:;,]*")
-_COORDINATE = re.compile(r"[-+−]?\d[\d.:hdms]*")
+_COORDINATE = re.compile(r"[-+−]?\d[\d.:hdms ]*")
+_SPACED_ANGLE = re.compile(r"[-+−]?\d{1,2}[hd°]? \d{1,2}[m'′]? \d{1,2}([.,]\d*)?[s\"″]?")
+_DAY = r"(\d+[-/.]\w+[-/.]\d+|\d+ [A-Za-z]{3,9} \d+|[A-Z][a-z]{2,8} \d{1,2},? \d{4})"
+_SPACED_OTHERS = (
+    re.compile(r"(AT|SN|TDE|FRB) \d{4,8}[A-Za-z]{1,4}"),
+    re.compile(rf"{_DAY}( \d{{1,2}}:\d\d(:[\d.]+)?(Z|[+-][\d:]+)?)?"),
+)
 
 
 @dataclass(frozen=True)
@@ -51,6 +57,25 @@ def split_line(line: str, delimiter: str, strict: bool = False) -> list[str]:
     return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True, strict=strict), [])
 
 
+def rejoined(words: list[str], angle_places: Sequence[int]) -> list[str]:
+    """The fields of a line of spaces, some of which have spaces of their own: 13 09 48.1, AT 2017gfo, or a time."""
+    fields: list[str] = []
+    while words:
+        forms = (_SPACED_ANGLE,) if len(fields) in angle_places else _SPACED_OTHERS
+        taken = next(
+            (
+                count
+                for count in (4, 3, 2)
+                for form in forms
+                if len(words) >= count and form.fullmatch(" ".join(words[:count]))
+            ),
+            1,
+        )
+        fields.append(" ".join(words[:taken]))
+        words = words[taken:]
+    return fields
+
+
 def detect_layout(lines: Sequence[str], reading: Reading) -> TextLayout:
     content = [
         index for index, line in enumerate(lines) if line.strip() and not line.lstrip().startswith("#")
@@ -58,7 +83,9 @@ def detect_layout(lines: Sequence[str], reading: Reading) -> TextLayout:
     if reading.options.header and content:
         names = unique_names(reading.options.header)
         for delimiter in _DELIMITERS:
-            if len(_cells(lines[content[0]], delimiter)) == len(names):
+            cells = cells_of(lines[content[0]], delimiter)
+            places = [index for index, name in enumerate(names) if name.lower() in ("ra", "dec")]
+            if len(cells) == len(names) or (delimiter == " " and len(rejoined(cells, places)) == len(names)):
                 return TextLayout(delimiter, names, content[0])
         raise InputError(
             f"--header names {len(names)} columns, but {reading.log.label} has another number; name each"
@@ -75,7 +102,7 @@ def detect_layout(lines: Sequence[str], reading: Reading) -> TextLayout:
     return _without_header([lines[index] for index in content[:20]], content[0], reading)
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
+def cells_of(line: str, delimiter: str) -> list[str]:
     try:
         return [cell.strip() for cell in split_line(line, delimiter)]
     except csv.Error:
@@ -84,7 +111,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 def _header_cells(line: str, delimiter: str) -> list[str]:
     cells: list[str] = []
-    for cell in _cells(line.lstrip("#\ufeff"), delimiter):
+    for cell in cells_of(line.lstrip("#\ufeff"), delimiter):
         if delimiter == " " and cells and cell[:1] in "([":
             cells[-1] += " " + cell
         else:
@@ -110,7 +137,7 @@ def _possible_headers(
         for delimiter in _DELIMITERS:
             cells = _header_cells(lines[index], delimiter) if delimiter in lines[index] else []
             if len(cells) > 1 and spec.is_header(cells):
-                below = [_cells(lines[row], delimiter) for row in content if row > index][:10]
+                below = [cells_of(lines[row], delimiter) for row in content if row > index][:10]
                 if any(len(row) == len(cells) for row in below) and not spec.is_header(below[0]):
                     yield index, delimiter, cells
                 elif index in content:
@@ -126,7 +153,7 @@ def _below_header(
     below = [*lines[header + 1 : header + 3], "", ""]
     if _RULE.fullmatch(below[0]) or below[0].strip() == "#":
         return header + 2, {}
-    units = _cells(below[0], delimiter)
+    units = cells_of(below[0], delimiter)
     if _RULE.fullmatch(below[1]) and sum(bool(_COORDINATE.fullmatch(cell)) for cell in units) < 2:
         return header + 3, dict(zip(names, units, strict=False))
     return header + 1, {}
@@ -150,7 +177,7 @@ def _without_header(rows: list[str], skip: int, reading: Reading) -> TextLayout:
     if fixed and fixed.spans:
         return TextLayout("", list(fixed.spans), skip, fixed=fixed)
     if fixed:
-        counts = [len(_cells(row, fixed.delimiter)) for row in rows]
+        counts = [len(cells_of(row, fixed.delimiter)) for row in rows]
         usual = max(counts, key=counts.count)
         for names in fixed.layouts:
             if len(names) == usual:
@@ -159,7 +186,8 @@ def _without_header(rows: list[str], skip: int, reading: Reading) -> TextLayout:
         raise InputError(f"{label} has {usual} fields a line, not {expected}; give this catalog's own file")
 
     for delimiter in _DELIMITERS:
-        table = [_cells(row, delimiter) for row in rows]
+        table = [cells_of(row, delimiter) for row in rows]
+        table = [rejoined(row, (1, 2)) if delimiter == " " and len(row) > 3 else row for row in table]
         if all([bool(_COORDINATE.fullmatch(cell)) for cell in row] == [False, True, True] for row in table):
             reading.log.note(
                 f"{label} has no header; its columns were taken as name, ra, dec (--header changes that)"

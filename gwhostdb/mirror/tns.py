@@ -40,7 +40,7 @@ def has_credentials() -> bool:
 
 
 def ingest_files(store: Path, job: Job, sources: Sequence[Any]) -> IngestReport:
-    lists = [read_transients(source, job.mapper.options) for source in sources]
+    lists = [read_transients(source, job.mapper.options, must_be_whole=True) for source in sources]
     if not sum(map(len, lists)):
         raise InputError(f"{lists[0].log.label} has no transients in it; the store is unchanged")
     return _upsert(store, job, lists, ", ".join(Path(each.log.label).name for each in lists), release=None)
@@ -103,7 +103,7 @@ class _Server:
                 self.url + path, method, headers=self._headers, allow_redirects=False, **options
             )
             try:
-                return read_transients(body, label=f"TNS's {path.rpartition('/')[2]}")
+                return read_transients(body, label=f"TNS's {path.rpartition('/')[2]}", must_be_whole=True)
             except InputError:
                 # The reason is left out, since an error page might quote the request.
                 raise Passing(f"{host_of(self.url)} sent something other than a list of transients") from None

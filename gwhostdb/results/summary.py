@@ -108,7 +108,7 @@ class Association(Result):
 
     def __init__(self, table: pa.Table, meta: Mapping[str, Any], log: ReadLog, hosts: Result | None) -> None:
         super().__init__(table, meta)
-        self.left_out, self.bad_rows, self.notes = dict(log.left_out), log.bad_rows, log.notes
+        self.left_out, self.bad_rows, self.notes = dict(log.left_out), log.bad_rows, log.warnings + log.notes
         self.hosts = hosts  # every galaxy tried, if that was asked for
 
 

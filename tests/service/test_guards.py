@@ -1,6 +1,5 @@
 import gzip
 import http.client
-import os
 import subprocess
 import sys
 
@@ -8,7 +7,7 @@ import pytest
 import pyvo
 
 from gwhostdb.service import limits
-from tests.making import GW170817
+from tests.making import GW170817, SOAK
 from tests.serving import Server
 
 TOKEN = "a-secret-of-some-length"
@@ -98,7 +97,7 @@ def test_a_seeded_schemathesis_run_finds_no_server_error(demo_store, tmp_path):
         ]
         command += [
             "--max-examples",
-            os.environ.get("FUZZ_EXAMPLES", "25"),
+            "400" if SOAK else "25",
             "--phases",
             "examples,coverage,fuzzing",
         ]
