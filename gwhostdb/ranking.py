@@ -7,7 +7,7 @@ import dataclasses
 import numpy as np
 import pyarrow as pa
 
-from gwhostdb.inputs.transients import TransientList
+from gwhostdb.inputs.transient_list import TransientList
 from gwhostdb.pipeline import tabulate, verdict
 from gwhostdb.pipeline.cross_pairs import cross_pairs
 from gwhostdb.pipeline.odds_scoring import with_probabilities

@@ -1,8 +1,11 @@
 """The docs name everything that there is, and their examples run."""
 
 import dataclasses
+import io
 import re
+import shlex
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
@@ -33,6 +36,8 @@ def blocks(language):
         ("commands", list(FLAGS)),
         ("method", [field.name for field in dataclasses.fields(gwhostdb.Settings)]),
         ("catalogs", sorted(set(builtin_recipes()) - {"table"})),
+        ("report", [name for name in gwhostdb.__all__ if name.islower() and "_" in name.strip("_")]),
+        ("python", [name for name in gwhostdb.__all__ if name[0].isupper()]),
         ("python", [name for name in dir(gwhostdb.Store) if not name.startswith("_")]),
     ],
 )
@@ -49,6 +54,7 @@ def test_links_lead_somewhere():
 def test_the_examples_run(demo_store, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("GWHOSTDB_STORE", str(demo_store.path))
+    monkeypatch.setenv("MPLBACKEND", "agg")
     shutil.copytree(EXAMPLE, "example")
     shutil.copy(GW170817, "bayestar.multiorder.fits")
     shutil.copy(TRANSIENTS, "transients.csv")
@@ -58,6 +64,46 @@ def test_the_examples_run(demo_store, tmp_path, monkeypatch, capsys):
     for text in blocks("toml"):
         Path("settings.toml").write_text(text)
         assert gwhostdb.Settings.from_toml("settings.toml") != gwhostdb.Settings()
+
+
+def shell_commands():
+    lines = (shlex.split(line, comments=True) for block in blocks("sh") for line in block.splitlines())
+    return [words[1:] for words in lines if words[0] == "gwhostdb" and words[1] != "serve"]
+
+
+@pytest.fixture(scope="module")
+def hats_folder(demo_store, tmp_path_factory):
+    demo_store.export(folder := tmp_path_factory.mktemp("hats"), hats=True)
+    return folder
+
+
+@pytest.mark.parametrize("arguments", shell_commands(), ids=" ".join)
+def test_each_command_runs(rich_store, run, tmp_path, monkeypatch, request, arguments):
+    """tests/service and tests/scaling start the service and the cluster, and tests/mirror fetches whole surveys."""
+    shutil.copytree(rich_store.path, tmp_path / "default-store")
+    shutil.copytree(ROOT / "docs/gwgc", "docs/gwgc")
+    shutil.copy(EXAMPLE / "galaxies.csv", ".")
+    for source, names in (
+        (GW170817, ("bayestar.multiorder.fits", "map.fits")),
+        (TRANSIENTS, ("transients.csv", "list.csv")),
+    ):
+        for name in names:
+            shutil.copy(source, name)
+    Path("queries.sql").write_text("SELECT 1;")
+    Path("gwgc.csv").write_text(
+        "NED_name,RAJ2000,DEJ2000,maj,e_maj,min,e_min,PAHyp,Dist,e_Dist\na,1,2,1,.1,1,.1,0,9,1\n"
+    )
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(b"FROM on_map('mine')")))
+    if "survey-hats" in arguments:
+        shutil.copytree(request.getfixturevalue("hats_folder"), "survey-hats")
+    if "--scheduler" in arguments:
+        arguments = arguments[: arguments.index("--scheduler")]
+    if arguments[0] == "inject":
+        arguments = [*arguments, "--count", "60", "--draws", "0"]
+    if arguments[0] == "ingest" and arguments[1] in set(builtin_recipes()) - {"table"}:
+        arguments = [*arguments, "--dry-run"]
+    outcome = run(*arguments)
+    assert outcome.status == 0, outcome.err
 
 
 @pytest.fixture(scope="module")

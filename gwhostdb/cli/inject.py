@@ -14,7 +14,7 @@ from gwhostdb.cli.options import (
     Time,
     output_options,
     read_options,
-    settings_options,
+    scoring_options,
     shared,
     store_option,
 )
@@ -22,7 +22,7 @@ from gwhostdb.cli.options import (
 _HEADER = ("score", "recovered at 1%", "at 10%", "observe for 50%", "for 90%")
 
 
-@shared(store=store_option, output=output_options, settings=settings_options, read=read_options)
+@shared(store=store_option, output=output_options, settings=scoring_options, read=read_options)
 def inject(
     skymap: Map,
     transients: Annotated[

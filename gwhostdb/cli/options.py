@@ -26,6 +26,11 @@ Time = Annotated[str | None, Option(metavar="UTC", help="The merger time, if not
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Do the work on this Dask cluster (docs/scaling.md).")
 ]
+Config = Annotated[Path | None, Option(metavar="FILE", help="A TOML file of settings (docs/method.md).")]
+Changes = Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="Change any one setting.")]
+HostWeight = Annotated[
+    str | None, Option(metavar="BY", help="Weigh hosts by luminosity, mass or sfr. Default: uniform.")
+]
 Region = dict[str, Any]
 
 
@@ -173,30 +178,26 @@ def read_options(
 
 
 def settings_options(
-    config: Annotated[
-        Path | None, Option(metavar="FILE", help="A TOML file of settings (docs/method.md).")
-    ] = None,
-    set_: Annotated[
-        list[str] | None, Option("--set", metavar="NAME=VALUE", help="Change any one setting.")
-    ] = None,
-    host_weight: Annotated[
-        str | None, Option(metavar="BY", help="Weigh hosts by luminosity, mass or sfr. Default: uniform.")
-    ] = None,
+    config: Config = None, set_: Changes = None, host_weight: HostWeight = None
+) -> "Settings":
+    settings = gwhostdb.Settings.from_toml(config) if config else gwhostdb.Settings()
+    changes = {name: _value(text) for name, text in pairs(set_, "--set").items()}
+    return with_flags(settings.replace(**changes), host_weight=host_weight)
+
+
+def scoring_options(
+    config: Config = None,
+    set_: Changes = None,
+    host_weight: HostWeight = None,
     use_transient_z: Annotated[
         bool, Option("--use-transient-z", help="Use the redshifts in the list.")
     ] = False,
     draws: Annotated[int | None, Option(help="Monte Carlo draws; 0 for point values. Default: 1000.")] = None,
     seed: Annotated[int | None, Option(help="Seed of the draws. Default: 0.")] = None,
 ) -> "Settings":
-    settings = gwhostdb.Settings.from_toml(config) if config else gwhostdb.Settings()
-    changes = {name: _value(text) for name, text in pairs(set_, "--set").items()}
-    return with_flags(
-        settings.replace(**changes),
-        host_weight=host_weight,
-        use_transient_z=use_transient_z,
-        draws=draws,
-        seed=seed,
-    )
+    """The settings of a command that scores transients."""
+    settings = settings_options(config, set_, host_weight)
+    return with_flags(settings, use_transient_z=use_transient_z, draws=draws, seed=seed)
 
 
 def with_flags(settings: "Settings", **flags: Any) -> "Settings":

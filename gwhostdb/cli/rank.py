@@ -19,7 +19,7 @@ from gwhostdb.cli.options import (
     figure_options,
     output_options,
     read_options,
-    settings_options,
+    scoring_options,
     shared,
     store_option,
     with_flags,
@@ -34,7 +34,7 @@ HostsOut = Annotated[Path | None, Option(metavar="FILE", help="Save every galaxy
     store=store_option,
     output=output_options,
     figures=figure_options,
-    settings=settings_options,
+    settings=scoring_options,
     read=read_options,
 )
 def rank(
@@ -138,7 +138,7 @@ def present_ranking(
         show.note(f"Wrote {len(paths)} figures to {figures.folder}")
 
 
-@shared(store=store_option, output=output_options, settings=settings_options, read=read_options)
+@shared(store=store_option, output=output_options, settings=scoring_options, read=read_options)
 def hosts(
     transients: Annotated[str, Argument(metavar="LIST", help="Transients: name, ra, dec; or a TNS export.")],
     *,

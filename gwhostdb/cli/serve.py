@@ -7,11 +7,11 @@ from typing import Annotated
 from typer import Option
 
 import gwhostdb
-from gwhostdb.cli.options import settings_options, shared, store_option
+from gwhostdb.cli.options import scoring_options, shared, store_option
 from gwhostdb.errors import needs_extra
 
 
-@shared(store=store_option, settings=settings_options)
+@shared(store=store_option, settings=scoring_options)
 def serve(
     *,
     host: Annotated[

@@ -14,7 +14,7 @@ import numpy as np
 from gwhostdb.errors import GwhostdbError, InputError, first_line
 from gwhostdb.export.cutout import export_store
 from gwhostdb.export.hats import MARGIN_ARCSEC, export_hats
-from gwhostdb.inputs.transients import TransientList
+from gwhostdb.inputs.transient_list import TransientList
 from gwhostdb.mirror.extent import around_extent, cone_extent
 from gwhostdb.settings import Settings
 from gwhostdb.sky.region import Region

@@ -14,7 +14,8 @@ from gwhostdb.errors import InputError
 from gwhostdb.injection.counterparts import TurnedMap, draw_counterparts
 from gwhostdb.inputs.log import ReadLog
 from gwhostdb.inputs.options import ReadOptions
-from gwhostdb.inputs.transients import TransientList, read_transients
+from gwhostdb.inputs.transient_list import TransientList
+from gwhostdb.inputs.transients import read_transients
 from gwhostdb.inputs.values import floats, matches
 from gwhostdb.model.prior import distance_prior
 from gwhostdb.pipeline.scene import Context, sight_lines

@@ -1,29 +1,27 @@
-"""Transient lists: our own columns, and the exports of TNS, ZTF BTS and the brokers."""
+"""Reads transient lists: our own columns, and the exports of TNS, ZTF BTS and the brokers."""
 
 from __future__ import annotations
 
-import dataclasses
-import datetime as dt
 import re
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gwhostdb.arrays import first_of_each
 from gwhostdb.inputs import angles, dates, values
 from gwhostdb.inputs.batch import Batch, Reading
 from gwhostdb.inputs.headers import DEC_SPELLINGS, RA_SPELLINGS, ColumnSpec
 from gwhostdb.inputs.log import ReadLog
 from gwhostdb.inputs.options import ReadOptions
 from gwhostdb.inputs.tables import read_whole
+from gwhostdb.inputs.transient_list import FRB_NAME, IAU_NAME, TransientList
 from gwhostdb.sky.sphere import separation
 
 _SAME_OBJECT_ARCSEC = 10.0
 _BTS_MJD_ZERO = 57_999.5  # its `peakt` is JD - 2458000
-_IAU_NAME = r"^(?i:(AT|SN|TDE|FRB)?)\s*(\d{4}[A-Za-z]{1,4}|\d{8}[A-Za-z]{1,3}|\d{4})$"
+
 
 _SHOWN_SPELLINGS = {
     "type": ("type", "obj_type", "classification", "class"),
@@ -65,42 +63,6 @@ _COLUMNS = ColumnSpec(
 )
 # These become output columns of their own. Every other column is passed through as it came.
 _CONSUMED = ("name", "prefix", "ra", "dec", "discovered", "role")
-PASSED_ON = ("type", "mag", "z")  # where there is no file whose columns could be
-
-_FRB_NAME = r"^FRB\s*\d"
-_ROWS = pa.schema(
-    [(name, pa.string()) for name in ("name", "identity", "role", "type")]
-    + [(name, pa.float64()) for name in ("ra", "dec", "z", "z_err", "pos_err_arcsec", "mag")]
-    + [(name, pa.timestamp("ms")) for name in ("discovered", "last_nondetection", "modified")]
-    + [(name, pa.bool_()) for name in ("date_only", "is_frb")]
-)
-
-
-@dataclass(frozen=True)
-class TransientList:
-    """One row per object. `rows` has our columns, `extra` the list's others."""
-
-    rows: pa.Table
-    extra: pa.Table
-    log: ReadLog
-    could_be_hours: bool = False
-    # How far the dates reached on each side of the merger, before any row was left out. inf if they do not say.
-    days_before: float = np.inf
-    days_after: float = np.inf
-
-    def __len__(self) -> int:
-        return self.rows.num_rows
-
-    def __getitem__(self, name: str) -> np.ndarray:
-        return self.rows[name].to_numpy()
-
-    def bare(self) -> TransientList:
-        """Only what scoring needs, to send to a worker."""
-        return TransientList(self.rows, pa.table({}), ReadLog())
-
-    def take(self, index: np.ndarray) -> TransientList:
-        extra = self.extra.take(index) if self.extra.num_columns else self.extra
-        return dataclasses.replace(self, rows=self.rows.take(index), extra=extra)
 
 
 def read_transients(
@@ -146,7 +108,7 @@ def read_transients(
     kind = values.meaningful_text(column("type"))
     rows = {
         "name": names,
-        "identity": pc.replace_substring_regex(names, _IAU_NAME, r"\2"),
+        "identity": pc.replace_substring_regex(names, IAU_NAME, r"\2"),
         "ra": ra,
         "dec": dec,
         "discovered": discovered.times,
@@ -158,7 +120,7 @@ def read_transients(
         "pos_err_arcsec": np.where(error > 0, error, np.nan),
         "type": kind,
         "mag": np.where(mag != 0, mag, np.nan),
-        "is_frb": values.matches(names, _FRB_NAME) | values.matches(kind, "^FRB$"),
+        "is_frb": values.matches(names, FRB_NAME) | values.matches(kind, "^FRB$"),
         "modified": dates.parse_dates(column("modified")).times,
     }
     _note_missing(reading)
@@ -168,16 +130,6 @@ def read_transients(
     }
     extra = batch.table.drop_columns(sorted(consumed | unnamed))
     return one_row_each(TransientList(pa.table(rows), extra, log, could_be_hours).take(np.flatnonzero(good)))
-
-
-def identity_of(name: str) -> str:
-    """What all the spellings of one object's name share."""
-    return re.sub(_IAU_NAME, r"\2", name.strip()).lower()
-
-
-def iau_designation(name: str) -> str | None:
-    """2017gfo, for AT2017gfo."""
-    return match[2] if (match := re.fullmatch(_IAU_NAME, name)) else None
 
 
 def shown_columns(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
@@ -193,26 +145,6 @@ def shown_columns(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
     return [
         {"type": row.get(own.get("type", "")), "mag": magnitude(row.get(own.get("mag", "")))} for row in rows
     ]
-
-
-def from_records(records: Iterable[Mapping[str, Any]]) -> TransientList:
-    """A list from values that are already checked, with times as ISO text. Far quicker than reading a table."""
-    rows = [
-        {
-            **record,
-            "name": re.sub(_IAU_NAME, r"\1\2", record["name"]),
-            "identity": identity_of(record["name"]),
-            "ra": record["ra"] % 360,
-            "date_only": len(record["discovered"] or "") == len("2017-08-17"),
-            "is_frb": bool(re.match(_FRB_NAME, record["name"])) or record["type"] == "FRB",
-        }
-        | {
-            key: record[key] and dt.datetime.fromisoformat(record[key])
-            for key in ("discovered", "last_nondetection")
-        }
-        for record in records
-    ]
-    return TransientList(pa.Table.from_pylist(rows, _ROWS), pa.table({}), ReadLog())
 
 
 def _note_missing(reading: Reading) -> None:
@@ -260,9 +192,7 @@ def _names(
     given = pc.if_else(values.matches(given, "^-$"), None, given)
     joined = pc.binary_join_element_wise(values.as_text(prefix).fill_null(""), given, "")
     fallback = pc.binary_join_element_wise(place, pa.array(numbers).cast(pa.string()), " ")
-    return pc.replace_substring_regex(
-        pc.coalesce(joined, values.as_text(other), fallback), _IAU_NAME, r"\1\2"
-    )
+    return pc.replace_substring_regex(pc.coalesce(joined, values.as_text(other), fallback), IAU_NAME, r"\1\2")
 
 
 def one_row_each(transients: TransientList) -> TransientList:
@@ -272,8 +202,9 @@ def one_row_each(transients: TransientList) -> TransientList:
     identity = (
         pc.utf8_lower(transients.rows["identity"]).combine_chunks().dictionary_encode().indices.to_numpy()
     )
-    order = np.lexsort((transients["discovered"], ~values.present(transients.rows["role"]), identity))
-    leaders = order[np.diff(identity[order], prepend=-1) != 0][identity]
+    leaders = first_of_each(identity, transients["discovered"], ~values.present(transients.rows["role"]))[
+        identity
+    ]
     ra, dec, error = transients["ra"], transients["dec"], np.nan_to_num(transients["pos_err_arcsec"])
     near = separation(ra, dec, ra[leaders], dec[leaders]) <= _SAME_OBJECT_ARCSEC + 3 * (
         error + error[leaders]

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
+from gwhostdb.arrays import first_of_each
 from gwhostdb.model.columns import Columns
 from gwhostdb.sky import sphere
 from gwhostdb.sky.cosmology import flat_cosmology
@@ -66,8 +67,7 @@ def _roots(
     child: np.ndarray, parent: np.ndarray, preference: tuple[np.ndarray, ...], count: int
 ) -> np.ndarray:
     """Give each child its best parent (the last key of `preference` counts most), and follow the chains."""
-    order = np.lexsort((*preference, child))
-    best = order[np.diff(child[order], prepend=-1) != 0]
+    best = first_of_each(child, *preference)
     root = np.arange(count)
     root[child[best]] = parent[best]
     while (root != (above := root[root])).any():

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from gwhostdb.errors import InputError, ServiceError
 from gwhostdb.inputs.log import ReadLog
-from gwhostdb.inputs.transients import TransientList
+from gwhostdb.inputs.transient_list import TransientList
 from gwhostdb.mirror import remote, tns
 from gwhostdb.mirror.job import Job
 from gwhostdb.mirror.mapping import Mapper

@@ -14,7 +14,8 @@ import numpy as np
 from gwhostdb.errors import InputError
 from gwhostdb.inputs.log import ReadLog
 from gwhostdb.inputs.options import ReadOptions
-from gwhostdb.inputs.transients import TransientList, read_transients
+from gwhostdb.inputs.transient_list import TransientList
+from gwhostdb.inputs.transients import read_transients
 from gwhostdb.mirror.extent import Extent, around_extent, cone_extent
 from gwhostdb.mirror.from_files import stage_files
 from gwhostdb.mirror.job import Job, commit

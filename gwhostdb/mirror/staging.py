@@ -11,9 +11,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.dataset
 
+from gwhostdb.arrays import expand_ranges
 from gwhostdb.resources import sql_text
 from gwhostdb.sky import healpix
-from gwhostdb.sky.region import Region, expand_ranges
+from gwhostdb.sky.region import Region
 from gwhostdb.store import layout
 
 COUNT_ORDER = 10  # rows are counted in cells of this order, which is also the finest that a partition gets

@@ -15,7 +15,8 @@ import pyarrow as pa
 
 from gwhostdb.errors import InputError, ServiceError
 from gwhostdb.inputs.log import ReadLog
-from gwhostdb.inputs.transients import TransientList, read_transients
+from gwhostdb.inputs.transient_list import TransientList
+from gwhostdb.inputs.transients import read_transients
 from gwhostdb.mirror.catalog_row import catalog_row
 from gwhostdb.mirror.job import Job
 from gwhostdb.net.client import Client, Passing, Refused, host_of

@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from gwhostdb.arrays import first_of_each
 from gwhostdb.model import redshifts
 from gwhostdb.model.columns import Columns
 from gwhostdb.model.draws import COARSE_SIGMAS, STEPS_PER_COARSE, seeded_draws
@@ -75,8 +76,7 @@ def host_weights(quantity: np.ndarray, transient: np.ndarray) -> np.ndarray:
 
 def best_pairs(transient: np.ndarray, merit: np.ndarray, count: int) -> np.ndarray:
     """For each of `count` transients, its pair of highest merit (the first of equals), or -1."""
-    order = np.lexsort((-merit, transient))
-    leaders = order[np.diff(transient[order], prepend=-1) != 0]
+    leaders = first_of_each(transient, -merit)
     best = np.full(count, -1)
     best[transient[leaders]] = leaders
     return best

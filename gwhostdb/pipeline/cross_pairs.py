@@ -4,12 +4,12 @@ import dataclasses
 
 import numpy as np
 
-from gwhostdb.inputs.transients import TransientList
+from gwhostdb.arrays import expand_ranges
+from gwhostdb.inputs.transient_list import TransientList
 from gwhostdb.inputs.values import present
 from gwhostdb.model.association import associate
 from gwhostdb.pipeline.scene import Context, best_hosts, gather, time_terms
 from gwhostdb.results.summary import CrossPairs
-from gwhostdb.sky.region import expand_ranges
 from gwhostdb.workers import Threads
 
 _BATCH = 2000

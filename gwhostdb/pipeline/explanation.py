@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from gwhostdb.inputs.transients import TransientList
+from gwhostdb.inputs.transient_list import TransientList
 from gwhostdb.model import redshifts
 from gwhostdb.model.offsets import p_out
 from gwhostdb.model.prior import distance_prior

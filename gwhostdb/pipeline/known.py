@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from gwhostdb.errors import InputError
 from gwhostdb.inputs.log import ReadLog
-from gwhostdb.inputs.transients import PASSED_ON, TransientList
+from gwhostdb.inputs.transient_list import PASSED_ON, TransientList
 from gwhostdb.inputs.values import equals, present
 from gwhostdb.pipeline.selection import days_after, outside_reason, require_time, select
 from gwhostdb.results.cells import counted

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 import pyarrow as pa
 
-from gwhostdb.inputs.transients import TransientList
+from gwhostdb.inputs.transient_list import TransientList
 from gwhostdb.inputs.values import equals, floats, look_up
 from gwhostdb.model import odds
 from gwhostdb.model.completeness import COSMIC_DENSITY

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gwhostdb.inputs.transients import TransientList
+from gwhostdb.inputs.transient_list import TransientList
 from gwhostdb.inputs.values import equals, look_up
 from gwhostdb.model import association
 from gwhostdb.model.association import Pairs, Sites

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from gwhostdb.inputs.transients import TransientList
+from gwhostdb.inputs.transient_list import TransientList
 from gwhostdb.inputs.values import floats, present
 from gwhostdb.model.association import associate
 from gwhostdb.model.offsets import search_margin

@@ -9,7 +9,7 @@ import pyarrow as pa
 from gwhostdb.errors import InputError
 from gwhostdb.inputs import angles
 from gwhostdb.inputs.dates import DAY
-from gwhostdb.inputs.transients import TransientList
+from gwhostdb.inputs.transient_list import TransientList
 from gwhostdb.inputs.values import present
 from gwhostdb.settings import Settings
 from gwhostdb.sky.region import Region

@@ -5,12 +5,14 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from gwhostdb.errors import InputError
 from gwhostdb.inputs.log import quoted
-from gwhostdb.inputs.transients import identity_of
+from gwhostdb.inputs.transient_list import identity_of
 from gwhostdb.pipeline.explanation import Explanation, explain
 from gwhostdb.pipeline.scene import Context
+from gwhostdb.report import style
 from gwhostdb.results.summary import Ranking
 from gwhostdb.results.writers import records
 from gwhostdb.sky.skymap import SkyMap
@@ -56,3 +58,16 @@ def look_up(ranking: Ranking, which: str | int | None) -> tuple[dict[str, Any], 
     assert ranking._workings is not None
     (row,) = records(ranking.to_arrow().take(places[:1]))
     return row, explain(context, ranking._workings[1].take(places[:1]))
+
+
+def mark_candidates(ax: Axes, ranking: Ranking, x: np.ndarray, y: np.ndarray) -> None:
+    """A numbered star for each of the first few, and a dot for each other."""
+    if len(x) > LABELLED:
+        ax.scatter(x[LABELLED:], y[LABELLED:], 6, style.INK, linewidths=0, label="other candidates", zorder=4)
+    if len(x):
+        x, y = x[:LABELLED], y[:LABELLED]
+        star: dict[str, Any] = {"marker": "*", "edgecolors": "white", "linewidths": 0.5, "zorder": 5}
+        ax.scatter(x, y, 130, style.CANDIDATE, label="candidates, by rank", **star)
+        style.label_points(
+            ax, list(x), list(y), list(map(str, ranking["rank"][places_of(ranking)[:LABELLED]]))
+        )

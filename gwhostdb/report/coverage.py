@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gwhostdb.api import Store
@@ -14,9 +15,6 @@ from gwhostdb.report import projection, style
 from gwhostdb.settings import Settings
 from gwhostdb.sky import healpix
 from gwhostdb.sky.region import Region
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _NOT_MIRRORED = "#f2f2f2"
 _DOT_ORDER = 6

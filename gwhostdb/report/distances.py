@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from gwhostdb.model.prior import distance_prior
 from gwhostdb.report import style
 from gwhostdb.report.candidates import look_up
 from gwhostdb.results.summary import Ranking
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _PARTS = ("photo-z core", "photo-z outliers", "photo-z failures")
 _LINEAR_UP_TO = 6  # times the map's distance

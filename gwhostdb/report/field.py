@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from gwhostdb.inputs.values import equals, floats
@@ -15,9 +16,6 @@ from gwhostdb.results.cells import number_text
 from gwhostdb.results.summary import Ranking
 from gwhostdb.sky import sphere
 from gwhostdb.store import search
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 LETTERS = "ABCDE"
 

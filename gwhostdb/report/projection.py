@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from gwhostdb.report import style
 from gwhostdb.sky import sphere
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _WIDEST_ZOOM_DEG = 45.0
 _NARROWEST_ZOOM_DEG = 0.05

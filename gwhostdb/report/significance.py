@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
+from matplotlib.axes import Axes
 
 from gwhostdb.model.significance import p_values
 from gwhostdb.report import style
-from gwhostdb.report.candidates import LABELLED, places_of, score_column
+from gwhostdb.report.candidates import mark_candidates, places_of, score_column
 from gwhostdb.results.summary import Ranking
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _DECADES = 10
 
@@ -32,33 +28,6 @@ def plot_significance(ranking: Ranking, ax: Axes | None = None) -> Axes:
     ax.set(xscale="log", yscale="log", xlim=(lo, hi), ylim=(floor / 1.6, 1.4))
     ax.set(xlabel=f"Score, {column} (a ratio)", ylabel="p-value (share of the background)")
 
-    x, y = np.maximum(scores[places], lo), ranking["p_value"][places]
-    if len(places) > LABELLED:
-        ax.scatter(
-            x[LABELLED:],
-            y[LABELLED:],
-            9,
-            style.INK,
-            linewidths=0,
-            label="other candidates",
-            zorder=4,
-            clip_on=False,
-        )
-    if len(places):
-        label = "candidates, by rank"
-        ax.scatter(
-            x[:LABELLED],
-            y[:LABELLED],
-            130,
-            style.CANDIDATE,
-            marker="*",
-            edgecolors="white",
-            linewidths=0.5,
-            label=label,
-            zorder=5,
-        )
-        style.label_points(
-            ax, list(x[:LABELLED]), list(y[:LABELLED]), list(map(str, ranking["rank"][places[:LABELLED]]))
-        )
+    mark_candidates(ax, ranking, np.maximum(scores[places], lo), ranking["p_value"][places])
     style.legend_below(ax)
     return ax

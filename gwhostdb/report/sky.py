@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from gwhostdb.errors import InputError
 from gwhostdb.model.localisation import draw_positions, draw_samples
 from gwhostdb.report import projection, style
-from gwhostdb.report.candidates import LABELLED, places_of, skymap_of
+from gwhostdb.report.candidates import LABELLED, mark_candidates, places_of, skymap_of
 from gwhostdb.results.summary import Ranking
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _CONTOURS = {0.5: "-", 0.9: "--", 0.99: ":"}
 _SHADES = LinearSegmentedColormap.from_list("map", ["white", "#56B4E9"])
@@ -63,25 +59,7 @@ def plot_sky(ranking: Ranking, ax: Axes | None = None) -> Axes:
         )
     projection.frame(ax, view)
 
-    x, y = view.project(ranking["ra"][places], ranking["dec"][places])
-    if len(places) > LABELLED:
-        ax.scatter(x[LABELLED:], y[LABELLED:], 5, style.INK, linewidths=0, label="other candidates", zorder=4)
-    if len(places):
-        label = "candidates, by rank"
-        ax.scatter(
-            x[:LABELLED],
-            y[:LABELLED],
-            130,
-            style.CANDIDATE,
-            marker="*",
-            edgecolors="white",
-            linewidths=0.5,
-            label=label,
-            zorder=5,
-        )
-        style.label_points(
-            ax, list(x[:LABELLED]), list(y[:LABELLED]), list(map(str, ranking["rank"][leaders]))
-        )
+    mark_candidates(ax, ranking, *view.project(ranking["ra"][places], ranking["dec"][places]))
     ax.set_title(style.short(skymap.name, 40))
     style.legend_below(ax, 3 if len(places) > LABELLED or not len(places) else 2)
     return ax

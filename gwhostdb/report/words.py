@@ -6,7 +6,7 @@ import math
 from typing import Any
 from urllib.parse import quote, urlencode
 
-from gwhostdb.inputs.transients import iau_designation
+from gwhostdb.inputs.transient_list import iau_designation
 from gwhostdb.pipeline.explanation import Explanation
 from gwhostdb.results.cells import number_text, percent
 

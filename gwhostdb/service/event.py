@@ -12,7 +12,7 @@ import numpy as np
 
 from gwhostdb.api import Store
 from gwhostdb.errors import GwhostdbError, LimitError, StoreError
-from gwhostdb.inputs.transients import identity_of
+from gwhostdb.inputs.transient_list import identity_of
 from gwhostdb.results.summary import Ranking
 from gwhostdb.service import limits
 from gwhostdb.service.generations import Generations

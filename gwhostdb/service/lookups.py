@@ -7,7 +7,7 @@ from fastapi.responses import JSONResponse, Response
 
 from gwhostdb.api import Store
 from gwhostdb.errors import InputError, LimitError, StoreError
-from gwhostdb.inputs.transients import from_records
+from gwhostdb.inputs.transient_list import from_records
 from gwhostdb.results.table import Result
 from gwhostdb.service import cone_search, limits, replies
 from gwhostdb.service.generations import Generations

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from gwhostdb import ranking
-from gwhostdb.inputs.transients import PASSED_ON, TransientList, from_records
+from gwhostdb.inputs.transient_list import PASSED_ON, TransientList, from_records
 from gwhostdb.model.significance import p_values
 from gwhostdb.pipeline.known import with_stored_background
 from gwhostdb.pipeline.scene import Context

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gwhostdb.arrays import expand_ranges
 from gwhostdb.sky import healpix
 from gwhostdb.sky.sphere import SKY_DEG2
 
@@ -114,10 +115,3 @@ class Region:
     def grown(self, order: int) -> Region:
         """The cells of this order that the region touches, and one more ring of them."""
         return Region.from_cells(order, healpix.with_neighbours(order, self.cells(order)))
-
-
-def expand_ranges(lo: np.ndarray, hi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Pairs (range's index, integer) for every integer of each range [lo, hi)."""
-    counts = hi - lo
-    owner = np.repeat(np.arange(len(lo)), counts)
-    return owner, np.arange(len(owner)) + (lo - (np.cumsum(counts) - counts))[owner]

@@ -12,8 +12,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gwhostdb.arrays import expand_ranges
 from gwhostdb.sky import healpix
-from gwhostdb.sky.region import Region, expand_ranges
+from gwhostdb.sky.region import Region
 from gwhostdb.sky.sphere import SKY_DEG2
 from gwhostdb.store.layout import table_schema
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pyarrow as pa
 
+from gwhostdb.arrays import expand_ranges
 from gwhostdb.sky import sphere
-from gwhostdb.sky.region import expand_ranges
 from gwhostdb.store import layout, search
 from gwhostdb.store.search import Hits
 from gwhostdb.store.snapshot import Snapshot

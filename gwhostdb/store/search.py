@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from gwhostdb.arrays import expand_ranges
 from gwhostdb.sky import healpix, sphere
-from gwhostdb.sky.region import Region, expand_ranges
+from gwhostdb.sky.region import Region
 from gwhostdb.store import layout
 from gwhostdb.store.manifest import StoreFile
 from gwhostdb.store.snapshot import Snapshot
