@@ -74,7 +74,7 @@ class Cluster:
         futures = [self._client.submit(_Parcel(item).give_to, work, common, pure=False) for item in items]
         try:
             for future in futures:
-                yield future.result()
+                yield self._result(future)
         except distributed.KilledWorker as error:
             raise ServiceError(
                 "one piece of work killed every worker that took it; give the workers more memory"
@@ -86,6 +86,24 @@ class Cluster:
         finally:
             if self._client.status == "running":
                 self._client.cancel(futures)
+
+    def _result(self, future: Any) -> Any:
+        while True:
+            try:
+                return future.result(timeout=_CONNECT_SECONDS)
+            except TimeoutError:
+                if future.done():
+                    return future.result()
+                _wait_for_a_worker(self._client)
+
+
+def _wait_for_a_worker(client: Any) -> None:
+    try:
+        client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS_SECONDS)
+    except TimeoutError as error:
+        raise ServiceError(
+            f"the scheduler has no workers; start some with `dask worker {client.scheduler.address}`"
+        ) from error
 
 
 class _Parcel:
@@ -132,12 +150,7 @@ def workers_at(scheduler: str | None, store: Path, threads: int | None = None) -
             f"no Dask scheduler answers at {scheduler}; start one with `dask scheduler`"
         ) from error
     with client:
-        try:
-            client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS_SECONDS)
-        except TimeoutError as error:
-            raise ServiceError(
-                f"the scheduler has no workers; start some with `dask worker {scheduler}`"
-            ) from error
+        _wait_for_a_worker(client)
         folder = str(next(path for path in (store, *store.parents) if path.is_dir()))
         reports = client.run(_version_at, folder, on_error="return")
         # A worker that has just died cannot answer, and will get no work.

@@ -159,7 +159,7 @@ def read_options(
     ra_unit: Annotated[
         str | None, Option(metavar="deg|hour", help="The unit of decimal right ascensions.")
     ] = None,
-    date_order: Annotated[str | None, Option(metavar="dmy|mdy", help="How to read 01/02/2024.")] = None,
+    date_order: Annotated[str | None, Option(metavar="dmy|mdy|ymd", help="How to read 01/02/2024.")] = None,
     date_only: Annotated[
         str | None, Option(metavar="start|end", help="The time of day of a date that has none.")
     ] = None,
@@ -168,7 +168,7 @@ def read_options(
     ] = None,
 ) -> "ReadOptions":
     return gwhostdb.ReadOptions(
-        columns=pairs(column, "--column"),
+        columns=pairs(column, "--column", "OURS=THEIRS"),
         header=header.split(",") if header else (),
         ra_unit=ra_unit,
         date_order=date_order,
@@ -207,10 +207,10 @@ def with_flags(settings: "Settings", **flags: Any) -> "Settings":
     )
 
 
-def pairs(given: list[str] | None, option: str) -> dict[str, str]:
+def pairs(given: list[str] | None, option: str, form: str = "NAME=VALUE") -> dict[str, str]:
     for text in given or []:
         if not all(text.partition("=")):
-            raise InputError(f"{option} {text}: write it as NAME=VALUE")
+            raise InputError(f"{option} {text}: write it as {form}")
     return {name.strip(): value.strip() for name, _, value in (text.partition("=") for text in given or [])}
 
 

@@ -37,7 +37,7 @@ def sql(
     from gwhostdb.cli import show
     from gwhostdb.store.session import statements
 
-    tables = pairs(table, "--table")
+    tables = pairs(table, "--table", "NAME=FILE")
     output.check(file, skymap, *tables.values())
     if query is not None and file:
         raise InputError("there is both a query and --file; give one")

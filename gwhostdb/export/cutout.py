@@ -12,7 +12,6 @@ from gwhostdb.errors import InputError
 from gwhostdb.mirror.matching import MARGIN_ORDER
 from gwhostdb.mirror.tallies import fair_regions
 from gwhostdb.mirror.update import Built, build_partition, publish
-from gwhostdb.settings import Settings
 from gwhostdb.sky.region import Region
 from gwhostdb.store import files, search
 from gwhostdb.store.manifest import StoreFile
@@ -22,6 +21,7 @@ from gwhostdb.workers import Threads
 
 # Each ring of cells is at least 17′ wide. Three hold the widest cone (24′), widened for the worst position (25′).
 _RINGS = 3
+_MOST_RADII = 2.0  # the largest that the setting outside_r_dlr may be
 
 
 def _with_margin(snapshot: Snapshot, region: Region) -> Region:
@@ -33,7 +33,7 @@ def _with_margin(snapshot: Snapshot, region: Region) -> Region:
     reaching = [
         row
         for row in np.flatnonzero(~region.contains(giants["hpx"].to_numpy()))
-        if (cone := Region.from_cones(ra[[row]], dec[[row]], Settings().outside_r_dlr * a[[row]], detail=0))
+        if (cone := Region.from_cones(ra[[row]], dec[[row]], _MOST_RADII * a[[row]], detail=0))
         and region.overlaps(cone.lo, cone.hi).any()
     ]
     hpx = giants["hpx"].to_numpy()[np.array(reaching, int)]

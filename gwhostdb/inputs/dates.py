@@ -25,6 +25,8 @@ _ISO = (
     r"(?:[T_]|\s+)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d*)?))?)?\s*(?:Z|UTC?|GMT)?"
     r"(?:\s*(?P<zone_sign>[+-])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?$"
 )
+_CLOCK = re.compile(r"(?<![\d:+-])\d{1,2}:\d\d")
+_GPS_SECONDS = (5e8, 3e9)
 _YEAR_LAST = re.compile(r"(\d{1,2})[-/.](\d{1,2})[-/.](\d{4}|\d\d)(?!\d)")
 
 
@@ -42,7 +44,7 @@ def from_mjd(mjd: np.ndarray) -> np.ndarray:
 
 
 def parse_dates(column: values.Column, order: str | None = None, unit: str = "") -> Dates:
-    """`order` (dmy or mdy) settles dates like 01/02/2024. `unit` may say that numbers are mjd."""
+    """`order` (dmy, mdy or ymd) settles dates like 01/02/2024. `unit` may say that numbers are mjd."""
     count = len(column)
     if pa.types.is_temporal(column.type) and not pa.types.is_time(column.type):
         utc = column.cast(pa.timestamp("ms", getattr(column.type, "tz", None)), safe=False).cast(
@@ -61,9 +63,9 @@ def parse_dates(column: values.Column, order: str | None = None, unit: str = "")
     is_compact = (number >= 1e7) & (number < 3e7) & (number % 1 == 0)
     rest = np.flatnonzero(values.present(text) & ~is_iso & (np.isnan(number) | is_compact))
     cells = text.take(pa.array(rest)).to_pylist()
-    day_first = _day_comes_first(cells, order)
+    order = order or _order_shown(cells)
     for row, cell in zip(rest, cells, strict=True):
-        times[row], date_only[row] = _parse_written(cell, day_first)
+        times[row], date_only[row] = _parse_written(cell, order)
     return Dates(times, values.present(text) & np.isnat(times), date_only)
 
 
@@ -82,6 +84,12 @@ def _parse_iso(text: values.Column) -> tuple[np.ndarray, np.ndarray, np.ndarray]
     months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(np.int64).astype("M8[M]")
     days = months.astype("M8[D]") + np.where(valid, day - 1, 0).astype(np.int64)
     valid &= days.astype("M8[M]") == months
+    # No zone is half an hour off the hour so far west, so 11:00-11:30 is a span of time.
+    valid &= ~(
+        values.matches(pc.struct_field(parts, "zone_sign"), "-")
+        & (zone_minute > 0)
+        & ~np.isin(zone_hour, (2, 3, 9))
+    )
     zone = (zone_hour * 60 + zone_minute) * np.where(
         values.matches(pc.struct_field(parts, "zone_sign"), "-"), -1, 1
     )
@@ -90,25 +98,31 @@ def _parse_iso(text: values.Column) -> tuple[np.ndarray, np.ndarray, np.ndarray]
     return times, valid & np.isnan(fraction) & np.isnan(hour), ~np.isnan(year)
 
 
-def _day_comes_first(cells: list[str], order: str | None) -> bool:
-    if order:
-        return order == "dmy"
-    pairs = [(int(m[1]), int(m[2]), cell) for cell in cells if (m := _YEAR_LAST.match(cell))]
+def _order_shown(cells: list[str]) -> str:
+    """dmy or mdy, if the dates written in numbers leave no doubt."""
+    found = [match for cell in cells if (match := _YEAR_LAST.match(cell))]
+    if found and all(len(m[1]) == len(m[3]) == 2 and int(m[2]) <= 12 and int(m[3]) <= 31 for m in found):
+        raise InputError(
+            f"the date {quoted(found[0].string)} could have its year first or last; say --date-order dmy, mdy or ymd"
+        )
+    pairs = [(int(m[1]), int(m[2]), m.string) for m in found]
     first_is_day, second_is_day = any(a > 12 >= b for a, b, _ in pairs), any(b > 12 >= a for a, b, _ in pairs)
     doubtful = [cell for a, b, cell in pairs if a != b and 1 <= a <= 12 and 1 <= b <= 12]
     if doubtful and first_is_day == second_is_day:
         raise InputError(
             f"the date {quoted(doubtful[0])} could have its day or its month first; say --date-order dmy or mdy"
         )
-    return first_is_day
+    return "dmy" if first_is_day else "mdy"
 
 
-def _parse_written(cell: str, day_first: bool) -> tuple[np.datetime64, bool]:
+def _parse_written(cell: str, order: str) -> tuple[np.datetime64, bool]:
     from dateutil import parser
 
     if prefixed := re.fullmatch(r"(M?JD)\s*=?\s*(\d+\.?\d*)", cell, re.IGNORECASE):
         return from_mjd(np.array([float(prefixed[2]) - (len(prefixed[1]) == 2) * JD_OF_MJD_ZERO]))[0], False
-    fraction = 0.0
+    if len(_CLOCK.findall(cell)) > 1:  # dateutil would let the last one win
+        return _NOT_A_TIME, False
+    fraction, in_numbers = 0.0, _YEAR_LAST.match(cell) and order
     if decimal_day := re.fullmatch(r"(\d{4}\s+[A-Za-z]+\.?\s+\d{1,2})(\.\d+)\s*(UTC?)?", cell):
         cell, fraction = decimal_day[1], float(decimal_day[2])
     # "UTC+2" is two hours east to people, and two hours west to dateutil.
@@ -118,7 +132,9 @@ def _parse_written(cell: str, day_first: bool) -> tuple[np.datetime64, bool]:
             warnings.simplefilter("error")  # an unknown time zone is only a warning
             # Whatever differs between two defaults was not in the text.
             first, second = (
-                parser.parse(cell[:80], default=default, dayfirst=day_first and bool(_YEAR_LAST.match(cell)))
+                parser.parse(
+                    cell[:80], default=default, dayfirst=in_numbers == "dmy", yearfirst=in_numbers == "ymd"
+                )
                 for default in (dt.datetime(2000, 1, 1, 0), dt.datetime(2004, 3, 3, 1))
             )
         if first.date() != second.date():
@@ -131,8 +147,13 @@ def _parse_written(cell: str, day_first: bool) -> tuple[np.datetime64, bool]:
 
 
 def parse_time(value: Any) -> np.datetime64:
-    """One moment: text, an MJD, a datetime or an Astropy Time."""
+    """One moment: text, an MJD, GPS seconds, a datetime or an Astropy Time."""
     text = value.utc.isot if hasattr(value, "utc") else str(value)
+    if re.fullmatch(r"\d+(\.\d*)?", text) and _GPS_SECONDS[0] < float(text) < _GPS_SECONDS[1]:
+        import erfa  # Astropy's Time may go to the network for leap seconds
+
+        # GPS time began on MJD 44244, 19 s behind TAI.
+        return from_mjd(np.array(erfa.taiutc(JD_OF_MJD_ZERO, 44_244 + (float(text) + 19) / 86_400)[1:]))[0]
     time = parse_dates(pa.array([text])).times[0]
     if np.isnat(time):
         raise InputError(

@@ -69,6 +69,8 @@ def _from_numpy(values: np.ndarray, missing: np.ndarray | None = None) -> pa.Arr
 
 def _from_cells(cells: Sequence[Any]) -> pa.Array:
     """Python values of one plain type as that type, and any mixture as text."""
+    if isinstance(cells, list):  # TNS gives a type or a filter as a record with a name
+        cells = [cell["name"] if isinstance(cell, dict) and "name" in cell else cell for cell in cells]
     try:
         array = pa.array(cells, from_pandas=True)
         if not pa.types.is_nested(array.type):

@@ -82,5 +82,7 @@ def partition_path(folder: Path, order: int, cell: int, suffix: str = ".parquet"
 
 
 def _properties(path: Path) -> dict[str, str]:
-    lines = re.findall(r"^\s*(\w+)\s*[=:]\s*(.*?)\s*$", path.read_text(encoding="latin-1"), re.MULTILINE)
+    lines = re.findall(
+        r"^[ \t]*(\w+)[ \t]*[=:][ \t]*(.*?)[ \t]*$", path.read_text(encoding="latin-1"), re.MULTILINE
+    )
     return {key: re.sub(r"\\(.)", r"\1", value) for key, value in lines}

@@ -60,9 +60,10 @@ class ReadLog:
         """The error for a table with no good row. It shows the commonest fault, which is the one to mend."""
         reason = self.left_out.most_common(1)[0][0]
         example = next((line for line in self.bad_rows if f": {reason}" in line), self.bad_rows[0])
-        return InputError(
-            f"no row could be read, such as {example}; mend that column, or ignore it with --column NAME=-"
-        )
+        cure = "mend that column, or ignore it with --column NAME=-"
+        if reason in ("wrong number of fields", "cut short"):
+            cure = "give every row as many fields as the header"
+        return InputError(f"no row could be read, such as {example}; {cure}")
 
     def absorb(self, other: "ReadLog") -> None:
         self.left_out.update(other.left_out)

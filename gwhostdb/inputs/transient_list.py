@@ -71,11 +71,11 @@ def from_records(records: Iterable[Mapping[str, Any]]) -> TransientList:
             "name": re.sub(IAU_NAME, r"\1\2", record["name"]),
             "identity": identity_of(record["name"]),
             "ra": record["ra"] % 360,
-            "date_only": len(record["discovered"] or "") == len("2017-08-17"),
-            "is_frb": bool(re.match(FRB_NAME, record["name"])) or record["type"] == "FRB",
+            "date_only": len(record.get("discovered") or "") == len("2017-08-17"),
+            "is_frb": bool(re.match(FRB_NAME, record["name"])) or record.get("type") == "FRB",
         }
         | {
-            key: record[key] and dt.datetime.fromisoformat(record[key])
+            key: record.get(key) and dt.datetime.fromisoformat(record[key])
             for key in ("discovered", "last_nondetection")
         }
         for record in records

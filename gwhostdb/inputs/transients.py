@@ -20,11 +20,12 @@ from gwhostdb.inputs.transient_list import FRB_NAME, IAU_NAME, TransientList
 from gwhostdb.sky.sphere import separation
 
 _SAME_OBJECT_ARCSEC = 10.0
+_A_DATE = r"^(\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|(24)?[56]\d{4}\.\d+$)"
 _BTS_MJD_ZERO = 57_999.5  # its `peakt` is JD - 2458000
 
 
 _SHOWN_SPELLINGS = {
-    "type": ("type", "obj_type", "classification", "class"),
+    "type": ("object_type", "type", "obj_type", "classification", "class"),
     "mag": ("mag", "discovery_mag", "discovery_mag_flux", "magnitude", "peakmag", "i:magpsf"),
 }
 _COLUMNS = ColumnSpec(
@@ -51,7 +52,7 @@ _COLUMNS = ColumnSpec(
             *("firstmjd", "i:jdstarthist", "jdstarthist", "jdmin", "mjdmin", "first_detection", "i:jd"),
             *("date", "date_obs", "datetime", "mjd", "jd", "time", "peakt"),
         ),
-        "time_of_day": ("time",),
+        "time_of_day": ("time", "discovery_time", "disc_time", "time_ut", "ut", "utc"),
         "last_nondetection": ("last_nondetection", "last_non_detection_date"),
         "role": ("role",),
         "z": ("z", "redshift"),
@@ -92,6 +93,8 @@ def read_transients(
     discovered = _discovery_dates(batch, reading)
     reject(discovered.bad, "discovered", "bad date")
     role = pc.utf8_lower(values.meaningful_text(column("role")))
+    for short, whole in (("^cand$", "candidate"), ("^bk?g$", "background")):
+        role = pc.replace_substring_regex(role, short, whole)
     reject(
         values.present(role) & ~values.matches(role, "^(candidate|background)$"),
         "role",
@@ -123,7 +126,7 @@ def read_transients(
         "is_frb": values.matches(names, FRB_NAME) | values.matches(kind, "^FRB$"),
         "modified": dates.parse_dates(column("modified")).times,
     }
-    _note_missing(reading)
+    _note_missing(batch, reading)
     consumed = {found[ours] for ours in _CONSUMED if ours in found} - {"peakt"}
     unnamed = {
         n for n in reading.names if re.fullmatch(r"column \d+", n) and batch.table[n].null_count == len(ra)
@@ -147,7 +150,7 @@ def shown_columns(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
     ]
 
 
-def _note_missing(reading: Reading) -> None:
+def _note_missing(batch: Batch, reading: Reading) -> None:
     log, found = reading.log, reading.found
     if "name" not in found and len(reading.names) > 2:
         log.note(
@@ -155,10 +158,14 @@ def _note_missing(reading: Reading) -> None:
         )
     if "discovered" not in found:
         for name in reading.names:
-            if re.search("date|jd|time|epoch", name, re.IGNORECASE) and name not in found.values():
-                log.note(
-                    f"{log.label}: column {name!r} is not used as the date (--column discovered=NAME does that)"
-                )
+            sample = values.as_text(batch.table[name].slice(0, 20))
+            looks_so = (
+                re.search("date|jd|time|epoch|discover", name, re.IGNORECASE)
+                or values.matches(sample, _A_DATE).any()
+            )
+            if looks_so and name not in found.values():
+                line = f"{log.label}: column {name!r} is not used as the date (--column discovered=NAME does that)"
+                (log.notes if "role" in found else log.warnings).append(line)
                 break
 
 

@@ -61,7 +61,7 @@ def stage_files(job: Job, sources: Sequence[Any], stage: Stage) -> Staged:
             f"This is {job.mapper.rows_read:,} of the {recipe.whole_rows:,} rows of {recipe.name}, so it adds to "
             "what the store has. If you meant the whole catalog, the file is cut off"
         )
-    replace = recipe.named_by_user or (
+    replace = (recipe.named_by_user and not (hats and job.extent)) or (
         (recipe.whole or complete) and not job.extent and job.mag_limit is None
     )
     footprint = _footprint(job, stage, complete)

@@ -85,6 +85,10 @@ class Mapper:
     def _check_users_table(self, batch: Batch, reading: Reading, raw: pa.Table) -> None:
         if angles.ra_could_be_hours(batch, reading):
             angles.check_not_hours(self.log.label, raw["ra"].to_numpy(), raw["dec"].to_numpy())
+        if not {"z", "z_cmb", "z_spec", "z_phot", "dist_mpc"} & set(reading.found):
+            self.log.note(
+                "No column gave a redshift or a distance, so these galaxies cannot be tested against a map's"
+            )
         if unused := [name for name in reading.names if name not in reading.found.values()]:
             shown = ", ".join(unused[:12]) + (", ..." if len(unused) > 12 else "")
             self.log.note(f"Columns not used: {shown} (--column OURS=THEIRS maps one)")

@@ -35,6 +35,10 @@ def choose(
 
     chosen = select(listed, skymap, settings)
     if equals(chosen.rows["role"], "background").any():
+        if snapshot.manifest.transients_file:
+            chosen.log.note(
+                "The background is the list's own; with none in the list, the store's would be used"
+            )
         return chosen
     return with_stored_background(snapshot, skymap, chosen, settings)
 

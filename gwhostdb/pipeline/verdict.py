@@ -124,7 +124,8 @@ def _lead(
         reason = "it is the only candidate"
         if background:
             reason += f", and scores {_times(first[key], background[0][key])} the best background source"
-        return "ambiguous" if background and first[key] <= background[0][key] else "clear", reason
+        close = background and first[key] <= settings.ambiguous_ratio * background[0][key]
+        return "ambiguous" if close else "clear", reason
     second = leaders[1]
     reason = f"it scores {_times(first[key], second[key])} {second['name']}"
     if key == "i_joint" and first["i_joint_p16"] <= second["i_joint_p84"]:

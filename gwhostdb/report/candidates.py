@@ -42,32 +42,30 @@ def score_column(ranking: Ranking) -> str:
     return "odds" if context_of(ranking).settings.model == "odds" else "i_joint"
 
 
-def look_up(ranking: Ranking, which: str | int | None) -> tuple[dict[str, Any], Explanation]:
-    """The row with this name or this rank; with None, the first candidate."""
+def look_up(ranking: Ranking, which: str | int) -> tuple[dict[str, Any], Explanation]:
+    """The row with this name, or the candidate with this number: 1 is the first."""
     context = context_of(ranking)
-    if which is None:
-        places = places_of(ranking)
-    elif isinstance(which, str):
+    if isinstance(which, str):
         places = np.flatnonzero([identity_of(name) == identity_of(which) for name in ranking["name"]])
     else:
-        places = np.flatnonzero(ranking["rank"] == which)
+        places = places_of(ranking)[which - 1 : which] if which > 0 else np.arange(0)
     if not len(places):
-        raise InputError(
-            f"the ranking has no {'candidate' if which is None else quoted(which)}; give a name or a rank"
-        )
+        raise InputError(f"the ranking has no candidate {quoted(which)}; give a name, or a number from 1")
     assert ranking._workings is not None
     (row,) = records(ranking.to_arrow().take(places[:1]))
     return row, explain(context, ranking._workings[1].take(places[:1]))
 
 
-def mark_candidates(ax: Axes, ranking: Ranking, x: np.ndarray, y: np.ndarray) -> None:
+def numbers(count: int) -> list[str]:
+    return [str(number) for number in range(1, count + 1)]
+
+
+def mark_candidates(ax: Axes, x: np.ndarray, y: np.ndarray) -> None:
     """A numbered star for each of the first few, and a dot for each other."""
     if len(x) > LABELLED:
         ax.scatter(x[LABELLED:], y[LABELLED:], 6, style.INK, linewidths=0, label="other candidates", zorder=4)
     if len(x):
         x, y = x[:LABELLED], y[:LABELLED]
         star: dict[str, Any] = {"marker": "*", "edgecolors": "white", "linewidths": 0.5, "zorder": 5}
-        ax.scatter(x, y, 130, style.CANDIDATE, label="candidates, by rank", **star)
-        style.label_points(
-            ax, list(x), list(y), list(map(str, ranking["rank"][places_of(ranking)[:LABELLED]]))
-        )
+        ax.scatter(x, y, 130, style.CANDIDATE, label="leading candidates", **star)
+        style.label_points(ax, list(x), list(y), numbers(len(x)))

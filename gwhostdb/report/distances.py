@@ -15,10 +15,10 @@ _PARTS = ("photo-z core", "photo-z outliers", "photo-z failures")
 _LINEAR_UP_TO = 6  # times the map's distance
 
 
-def plot_distances(ranking: Ranking, transient: str | int | None = None, ax: Axes | None = None) -> Axes:
+def plot_distances(ranking: Ranking, transient: str | int = 1, ax: Axes | None = None) -> Axes:
     """The distance posteriors of the map and of the likeliest host, and their product over the prior.
 
-    The transient is given by name or rank; by default it is the first candidate.
+    The transient is given by its name, or by its number among the candidates.
     """
     workings, ax = look_up(ranking, transient)[1], style.square_axes(ax)
     gw, host, prior = workings.gw_distance, workings.host, distance_prior(workings.settings)

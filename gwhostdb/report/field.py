@@ -45,8 +45,8 @@ def _outlines(row: dict[str, Any], hosts: pa.Table) -> np.ndarray:
     )
 
 
-def plot_field(ranking: Ranking, transient: str | int | None = None, ax: Axes | None = None) -> Axes:
-    """The field of the transient with this name or rank, north up and east left. By default, the first candidate's."""
+def plot_field(ranking: Ranking, transient: str | int = 1, ax: Axes | None = None) -> Axes:
+    """The field of the transient with this name, or the candidate with this number, north up and east left."""
     (row, workings), ax = look_up(ranking, transient), style.square_axes(ax)
     tried, outlines = workings.tried, _outlines(row, workings.shapes)
     shown = [index for index, host in enumerate(tried) if index == 0 or host["p_host"] >= _WORTH_SHOWING]

@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 
 from gwhostdb.errors import InputError
 from gwhostdb.report import style
-from gwhostdb.report.candidates import places_of
 from gwhostdb.report.distances import plot_distances
 from gwhostdb.report.field import plot_field
 from gwhostdb.report.significance import plot_significance
@@ -20,21 +19,21 @@ from gwhostdb.results.summary import Ranking
 from gwhostdb.results.writers import check_figure_folder, whole_file
 
 
-def leading_ranks(ranking: Ranking, top: int) -> list[int]:
+def leading_numbers(ranking: Ranking, top: int) -> range:
     if top < 0:
         raise InputError(f"top is {top}; give the number of candidates to draw")
-    return ranking["rank"][places_of(ranking)[:top]].tolist()
+    return range(1, min(top, ranking.summary.n_candidates) + 1)
 
 
 def each_figure(ranking: Ranking, top: int) -> Iterator[tuple[str, Any]]:
-    """A name and a figure at a time. A candidate's are named by its rank, since its own name may not suit a file."""
+    """A name and a figure at a time. A candidate's are named by its number, since its own name may not suit a file."""
     yield "sky", plot_sky(ranking).figure
     yield "significance", plot_significance(ranking).figure
     for quantity in ("ra", "dec", "distance"):
         yield f"marginal-{quantity}", plot_marginal(ranking, quantity).figure
-    for rank in leading_ranks(ranking, top):
-        yield f"field-{rank}", plot_field(ranking, rank).figure
-        yield f"distances-{rank}", plot_distances(ranking, rank).figure
+    for number in leading_numbers(ranking, top):
+        yield f"field-{number}", plot_field(ranking, number).figure
+        yield f"distances-{number}", plot_distances(ranking, number).figure
 
 
 def _overview(ranking: Ranking) -> Figure:

@@ -17,7 +17,7 @@ from gwhostdb.pipeline.tabulate import FLAG_LETTERS, FLAGS
 from gwhostdb.report import style, words
 from gwhostdb.report.candidates import context_of, look_up, places_of
 from gwhostdb.report.field import LETTERS
-from gwhostdb.report.figures import each_figure, leading_ranks
+from gwhostdb.report.figures import each_figure, leading_numbers
 from gwhostdb.results.cells import cell_text, percent
 from gwhostdb.results.summary import Ranking
 from gwhostdb.results.writers import check_output, records, whole_file
@@ -25,7 +25,7 @@ from gwhostdb.settings import Settings
 
 _TABLE_ROWS = 5000
 _COLUMNS = {
-    "rank": "Rank",
+    "number": "No.",
     "name": "Name",
     "type": "Type",
     "mag": "Mag",
@@ -66,18 +66,20 @@ def _table_rows(ranking: Ranking) -> list[dict[str, Any]]:
         row
         | shown
         | {
+            "number": number,
             "host": None if "nearest_only" in row["flags"] else row["host_name"] or row["host_id"],
             "discovered": row["discovered"] and row["discovered"][:16].replace("T", " "),
             "letters": "".join(FLAG_LETTERS[flag] for flag in row["flags"].split(";") if flag),
         }
         | (dict.fromkeys(("host_dist_mpc", "sep_arcsec")) if "nearest_only" in row["flags"] else {})
-        for row, shown in zip(rows, shown_columns(rows), strict=True)
+        for number, (row, shown) in enumerate(zip(rows, shown_columns(rows), strict=True), 1)
     ]
 
 
-def _leader(ranking: Ranking, rank: int) -> dict[str, Any]:
-    row, workings = look_up(ranking, rank)
+def _leader(ranking: Ranking, number: int) -> dict[str, Any]:
+    row, workings = look_up(ranking, number)
     return row | {
+        "number": number,
         "why": words.why(row, workings),
         "degrees": f"{row['ra']:.6f} {row['dec']:+.6f}",
         "sexagesimal": words.sexagesimal(row["ra"], row["dec"]),
@@ -121,7 +123,7 @@ def write_report(ranking: Ranking, path: str | os.PathLike[str], *, top: int = 1
             for flag, letter in FLAG_LETTERS.items()
             if any(letter in row["letters"] for row in rows)
         },
-        leaders=[_leader(ranking, rank) for rank in leading_ranks(ranking, top)],
+        leaders=[_leader(ranking, number) for number in leading_numbers(ranking, top)],
         figures={name: _as_url(figure) for name, figure in each_figure(ranking, top)},
         settings=_settings(ranking),
         catalogs=context.snapshot.manifest.catalogs.values(),

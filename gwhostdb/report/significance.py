@@ -28,6 +28,6 @@ def plot_significance(ranking: Ranking, ax: Axes | None = None) -> Axes:
     ax.set(xscale="log", yscale="log", xlim=(lo, hi), ylim=(floor / 1.6, 1.4))
     ax.set(xlabel=f"Score, {column} (a ratio)", ylabel="p-value (share of the background)")
 
-    mark_candidates(ax, ranking, np.maximum(scores[places], lo), ranking["p_value"][places])
+    mark_candidates(ax, np.maximum(scores[places], lo), ranking["p_value"][places])
     style.legend_below(ax)
     return ax

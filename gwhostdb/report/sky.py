@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from gwhostdb.errors import InputError
 from gwhostdb.model.localisation import draw_positions, draw_samples
 from gwhostdb.report import projection, style
-from gwhostdb.report.candidates import LABELLED, mark_candidates, places_of, skymap_of
+from gwhostdb.report.candidates import LABELLED, mark_candidates, numbers, places_of, skymap_of
 from gwhostdb.results.summary import Ranking
 
 _CONTOURS = {0.5: "-", 0.9: "--", 0.99: ":"}
@@ -24,7 +24,7 @@ _MARGINALS = {
 
 
 def plot_sky(ranking: Ranking, ax: Axes | None = None) -> Axes:
-    """The map with its 50, 90 and 99% contours, and the candidates by rank. It is zoomed if the region is small."""
+    """The map with its 50, 90 and 99% contours, and the candidates. It is zoomed if the region is small."""
     skymap, places = skymap_of(ranking), places_of(ranking)
     ra, dec, pixel = draw_positions(skymap, _SAMPLES, np.random.default_rng(0))
     inside, leaders = skymap.searched_prob(skymap.density[pixel]) <= max(_CONTOURS), places[:LABELLED]
@@ -59,7 +59,7 @@ def plot_sky(ranking: Ranking, ax: Axes | None = None) -> Axes:
         )
     projection.frame(ax, view)
 
-    mark_candidates(ax, ranking, *view.project(ranking["ra"][places], ranking["dec"][places]))
+    mark_candidates(ax, *view.project(ranking["ra"][places], ranking["dec"][places]))
     ax.set_title(style.short(skymap.name, 40))
     style.legend_below(ax, 3 if len(places) > LABELLED or not len(places) else 2)
     return ax
@@ -103,6 +103,6 @@ def plot_marginal(ranking: Ranking, quantity: str, ax: Axes | None = None) -> Ax
     if len(places):
         ax.vlines(marks[LABELLED:], 0, 0.06 * top, style.INK, lw=0.5)
         ax.vlines(marks[:LABELLED], 0, 0.8 * top, style.CANDIDATE, lw=1.2)
-        ranks = list(map(str, ranking["rank"][places[:LABELLED]]))
-        style.label_points(ax, list(marks[:LABELLED]), [0.8 * top] * len(ranks), ranks)
+        labels = numbers(len(places[:LABELLED]))
+        style.label_points(ax, list(marks[:LABELLED]), [0.8 * top] * len(labels), labels)
     return ax

@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any
 
 import uvicorn
-from fastapi import FastAPI, Request
+from fastapi import Depends, FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse, RedirectResponse
 from fastapi_offline import FastAPIOffline
 from starlette.requests import ClientDisconnect
 
 from gwhostdb.errors import GwhostdbError, InputError, LimitError
+from gwhostdb.inputs.log import quoted
 from gwhostdb.service.event import NoMapError, UnknownError
 from gwhostdb.service.event_routes import event_routes
 from gwhostdb.service.events import Events
@@ -40,7 +41,23 @@ def _invalid_request(request: Request, error: Any) -> JSONResponse:
     if problem["type"] == "too_long":
         line = f"the list is over the limit of {problem['ctx']['max_length']:,} items; send it in parts"
         return JSONResponse({"detail": line}, 413)
-    return JSONResponse({"detail": f"{describe(problem)}; see /docs"}, 422)
+    cure = (
+        "send a JSON list, with Content-Type: application/json"
+        if problem["loc"][0] == "body"
+        else "see /docs"
+    )
+    return JSONResponse({"detail": f"{describe(problem)}; {cure}"}, 422)
+
+
+async def _known_parameters(request: Request) -> None:
+    """A misspelt one would silently leave its default. Cone search clients may add their own."""
+    if request.url.path != "/scs":
+        known = [parameter.alias for parameter in request.scope["route"].dependant.query_params]
+        for name in request.query_params:
+            if name not in known:
+                raise InputError(
+                    f"there is no parameter {quoted(name)}; this route takes {', '.join(known) or 'none'}"
+                )
 
 
 def create_app(store: Path, journal: Path, settings: Settings, token: str | None) -> FastAPI:
@@ -63,8 +80,8 @@ def create_app(store: Path, journal: Path, settings: Settings, token: str | None
         swagger_ui_parameters={"validatorUrl": None},
         lifespan=lifespan,
     )
-    app.include_router(lookup_routes(generations, settings))
-    app.include_router(event_routes(events))
+    app.include_router(lookup_routes(generations, settings), dependencies=[Depends(_known_parameters)])
+    app.include_router(event_routes(events), dependencies=[Depends(_known_parameters)])
     app.add_api_route("/", lambda: RedirectResponse("docs"), include_in_schema=False)
     app.add_exception_handler(GwhostdbError, _our_error)
     app.add_exception_handler(RequestValidationError, _invalid_request)

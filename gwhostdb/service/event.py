@@ -62,7 +62,7 @@ class Event:
             skymap = (self._board or Upload.read(self._journal.upload(state.name))).skymap
         assert skymap is not None  # a retraction is never saved as the map
         merger = None if state.time is None else np.datetime64(state.time, "ms")
-        named = dataclasses.replace(skymap, name=state.name, time=merger)
+        named = dataclasses.replace(skymap, name=state.name, time=merger, mock=state.mock)
 
         def scored(store: Store) -> Scoreboard:
             board = Scoreboard(store._snapshot, named, self._settings.replace(model=state.model))
@@ -134,10 +134,14 @@ class Event:
             self.catch_up(load=True)
 
     def add(self, records: list[Record]) -> tuple[EventState, dict[str, Any]]:
-        """Keep and score transients. One with a known name replaces the earlier."""
-        new = {identity_of(record["name"]): record for record in records}
+        """Keep and score transients. One with a known name updates the earlier: what it does not give is kept."""
+        last = {identity_of(record["name"]): record for record in records}
 
         def work(board: Scoreboard) -> tuple[EventState, dict[str, Any]]:
+            new: dict[str, Record] = {}
+            for record in records:
+                key = identity_of(record["name"])
+                new[key] = (new.get(key) or self._posted.get(key, {})) | record
             if len(self._posted) + sum(key not in self._posted for key in new) > limits.TRANSIENTS_PER_EVENT:
                 raise LimitError(
                     f"the event is over the limit of {limits.TRANSIENTS_PER_EVENT:,} transients; delete some"
@@ -145,14 +149,16 @@ class Event:
             arrivals = board.receive(list(new.values()))
             if changed := {key: record for key, record in new.items() if self._posted.get(key) != record}:
                 self._journal.save_transients(self.state.name, changed)
+                # A candidate that is now left out may have stood in for one of the store's background.
+                dropped = any(identity_of(each["name"]) in self._posted for each in arrivals.left_out)
                 self._posted |= changed
                 self._ranking = None
-                if arrivals.move_background:
+                if arrivals.move_background or dropped:
                     board.settle(self._posted.values())
             repeats = [
                 {"name": record["name"], "reason": "repeat of a later row"}
                 for record in records
-                if new[identity_of(record["name"])] is not record
+                if last[identity_of(record["name"])] is not record
             ]
             return self.state, {
                 "store_generation": board.generation,

@@ -1,11 +1,14 @@
 """Routes for events."""
 
 import dataclasses
+import functools
+from collections import defaultdict
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import pyarrow.compute as pc
+from anyio import CapacityLimiter, to_thread
 from fastapi import APIRouter, Path, Query, Request
-from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import JSONResponse
 
 from gwhostdb.results.writers import records
@@ -34,6 +37,16 @@ def _shown(state: EventState) -> dict[str, Any]:
 
 def event_routes(events: Events) -> APIRouter:
     router = APIRouter(prefix="/events", tags=["Events"])
+    # Requests that wait for a busy event must not hold the threads that look-ups and other events need.
+    uploads, queues = CapacityLimiter(2), defaultdict[str, CapacityLimiter](lambda: CapacityLimiter(4))
+
+    def in_turn(route: Callable[..., Any]) -> Callable[..., Any]:
+        @functools.wraps(route)
+        async def queued(**given: Any) -> Any:
+            queue = queues[events[given["name"]].state.name]
+            return await to_thread.run_sync(functools.partial(route, **given), limiter=queue)
+
+        return queued
 
     @router.post("", responses=replies.shape(replies.Updated), openapi_extra=_UPLOAD)
     async def post_event(
@@ -45,7 +58,9 @@ def event_routes(events: Events) -> APIRouter:
         model: Model = None,
     ) -> JSONResponse:
         """Make, update or retract an event. The reply comes when its background and transients are scored."""
-        state, changed = await run_in_threadpool(events.post, await request.body(), name, time, model)
+        state, changed = await to_thread.run_sync(
+            events.post, await request.body(), name, time, model, limiter=uploads
+        )
         return JSONResponse({"event": _shown(state), "changed": changed})
 
     @router.get("", responses=replies.shape(replies.Events))
@@ -57,11 +72,13 @@ def event_routes(events: Events) -> APIRouter:
         return JSONResponse(_shown(events[name].state))
 
     @router.delete("/{name}", status_code=204, responses=replies.ERRORS)
+    @in_turn
     def delete_event(name: Name) -> None:
         """Forget an event and its transients."""
         events.delete(name)
 
     @router.post("/{name}/retraction", responses=replies.shape(replies.Updated))
+    @in_turn
     def retract_event(name: Name) -> JSONResponse:
         """Mark an event as retracted, as posting its retraction does."""
         event = events[name]
@@ -69,17 +86,20 @@ def event_routes(events: Events) -> APIRouter:
         return JSONResponse({"event": _shown(event.state), "changed": changed})
 
     @router.post("/{name}/transients", responses=replies.shape(replies.Scores))
+    @in_turn
     def post_transients(name: Name, transients: Batch) -> JSONResponse:
-        """Keep transients, and give each one's score, host and p-value. A known name is replaced."""
+        """Keep transients, and give each one's score, host and p-value. A known name is updated."""
         readable, refused = split(transients)
         state, reply = events[name].add(readable)
         return JSONResponse({"event": _shown(state), **reply, "refused": refused})
 
     @router.delete("/{name}/transients/{transient:path}", status_code=204, responses=replies.ERRORS)
+    @in_turn
     def delete_transient(name: Name, transient: str) -> None:
         events[name].withdraw(transient)
 
     @router.get("/{name}/ranking", responses=replies.shape(replies.Ranking))
+    @in_turn
     def get_ranking(
         name: Name,
         background: Annotated[bool, Query(description="Also give the background's rows")] = False,

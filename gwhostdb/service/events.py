@@ -4,7 +4,6 @@ import logging
 import threading
 from collections import defaultdict
 
-from gwhostdb.errors import GwhostdbError
 from gwhostdb.service.event import Event, UnknownError
 from gwhostdb.service.generations import Generations
 from gwhostdb.service.journal import EventState, Journal
@@ -30,7 +29,9 @@ class Events:
 
     def __getitem__(self, name: str) -> Event:
         if (event := self._events.get(name)) is None:
-            raise UnknownError(f"there is no event {name}; post its map or alert to /events")
+            raise UnknownError(
+                f"there is no event {name}; GET /events lists them, and posting a map there makes one"
+            )
         return event
 
     def states(self) -> list[EventState]:
@@ -75,7 +76,7 @@ class Events:
                 try:
                     if not self._stop.is_set():
                         event.catch_up(load=event in to_load)
-                except GwhostdbError as error:
+                except Exception as error:  # whatever it was, the other events must still be kept up
                     if complaint != (complaint := f"Cannot rescore {event.state.name}: {error}"):
                         logging.getLogger("gwhostdb").warning(complaint)
             to_load = []

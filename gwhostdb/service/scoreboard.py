@@ -65,11 +65,12 @@ class Scoreboard:
     def settle(self, posted: Iterable[Record]) -> tuple[TransientList, list[Record]]:
         """Score all that was posted, with the store's background, and take the p-values from these from now on."""
         snapshot, settings = self.context.snapshot, self.context.settings
-        listed = from_records(posted)
+        listed = from_records(sorted(posted, key=lambda record: record["name"]))
         chosen = with_stored_background(
             snapshot, self.skymap, select(listed, self.skymap, settings), settings
         )
         rows = self._rows(chosen)
+        self._known = {key: self._known[key] for key in map(str.lower, chosen["identity"])}
         self._background = {
             identity.lower(): row[self._key]
             for identity, row in zip(chosen["identity"], rows, strict=True)

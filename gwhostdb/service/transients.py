@@ -1,6 +1,7 @@
 """Transients as clients post them. One that cannot be read is refused alone."""
 
 import datetime as dt
+import re
 from typing import Annotated, Any, Literal
 
 from pydantic import (
@@ -22,8 +23,13 @@ _MJD_ZERO = dt.datetime(1858, 11, 17)
 
 
 def _as_iso(value: Any) -> str:
-    """ISO text in UTC. A date with no time stays so."""
+    """ISO text in UTC. A date with no time stays so. The reader of tables would take a fifth of a request's time."""
     try:
+        value = (
+            float(value)
+            if isinstance(value, str) and re.fullmatch(r"(\d{5}|\d{7})(\.\d*)?", value)
+            else value
+        )
         if isinstance(value, str):
             if len(value) <= len("2017-08-17"):
                 return dt.date.fromisoformat(value).isoformat()
@@ -60,7 +66,7 @@ class Transient(BaseModel):
         },
     )
 
-    name: str = Field(min_length=1, max_length=200)
+    name: str = Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f]*$")
     ra: float = Field(ge=0, le=360, description="ICRS, in degrees")
     dec: float = Field(ge=-90, le=90, description="ICRS, in degrees")
     discovered: _Time | None = Field(
@@ -96,7 +102,7 @@ Posted = Annotated[Transient, WrapValidator(_or_reason)]  # or, as text, why it 
 
 def split(posted: list[Posted]) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
     """The records that can be read, and the index and reason of each that cannot."""
-    records = [each.model_dump() for each in posted if isinstance(each, Transient)]
+    records = [each.model_dump(exclude_unset=True) for each in posted if isinstance(each, Transient)]
     refused = [{"index": index, "reason": each} for index, each in enumerate(posted) if isinstance(each, str)]
     if refused and not records:
         raise InputError(f"no transient could be read ({refused[0]['reason']}); mend it and post again")

@@ -31,6 +31,10 @@ class Upload:
 
     @classmethod
     def read(cls, content: bytes) -> Upload:
+        if content.startswith(b"--"):
+            raise InputError(
+                f"{_LABEL} is a form; send the file itself as the body (curl --data-binary @FILE)"
+            )
         alert, skymap = read_offline(content, _LABEL, limits.UNPACKED_BYTES)
         return cls(content, hashlib.sha256(content).hexdigest(), alert, skymap)
 
@@ -65,8 +69,13 @@ class Upload:
                 seen=(*state.seen, self.checksum),
             )
         if time is not None:
+            time = re.sub(
+                r"(:\d\d(?:\.\d*)?) (\d\d:?\d\d)$", r"\1+\2", time
+            )  # in a URL, a bare + reads as a space
             new = dataclasses.replace(new, time=str(parse_time(time)), time_given=True)
         new = dataclasses.replace(new, model=model or state.model)
-        moved = (new.map_sha256, new.time, new.model) != (state.map_sha256, state.time, state.model)
+        moved = any(
+            getattr(new, key) != getattr(state, key) for key in ("map_sha256", "time", "model", "mock")
+        )
         revision = state.revision + (moved and new.map_sha256 is not None)
         return dataclasses.replace(new, revision=revision), is_news and self.skymap is not None

@@ -65,4 +65,6 @@ def query_errors() -> Iterator[None]:
         hint = next(
             (line[:150] for line in lines if line.startswith(("Did you", "Candidate b"))), "see docs/sql.md"
         )
+        if re.search(r"name (hosts_on_map|on_map|skymap|event) does not exist", lines[0]):
+            hint = "add --skymap MAP"
         raise InputError(f"{first_line(error)}; {hint}") from error

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import cached_property
@@ -12,13 +11,12 @@ from typing import Any
 import duckdb
 import pyarrow as pa
 
-from gwhostdb.errors import InputError, StoreError, first_line
+from gwhostdb.errors import GwhostdbError, InputError, StoreError, first_line
 from gwhostdb.resources import sql_text
 from gwhostdb.store import layout
+from gwhostdb.store.attachments import MAX_ATTACHED, Attachments
 from gwhostdb.store.manifest import Manifest, StoreFile
 from gwhostdb.version import __version__
-
-_WARM_FILES = 200  # well under the usual limit on open files, with two generations open
 
 
 class Snapshot:
@@ -42,10 +40,7 @@ class Snapshot:
         self.path = path
         # Work is shared out by partition or batch. A small query is also quicker with no other thread to wait for.
         self._db = layout.connect(threads=1)
-        self._lock = threading.Lock()
-        self._aliases: dict[str, str] = {}
-        # Per file: the cursors that no thread is using, each with the queries that it has parsed.
-        self._idle: dict[str, list[tuple[duckdb.DuckDBPyConnection, dict[str, Any]]]] = {}
+        self._attachments = Attachments(self._db)
 
     def __getstate__(self) -> tuple[Path, Manifest, pa.Table | None]:
         """A worker gets this generation, and not whichever is the newest by then."""
@@ -113,53 +108,42 @@ class Snapshot:
             raise self.damaged(file, "is cut off or altered")
         return path
 
-    def _attach(self, file: StoreFile, cursor: duckdb.DuckDBPyConnection) -> str:
-        with self._lock:
-            if file.file not in self._aliases:
-                alias = f"part{len(self._aliases)}"
-                cursor.execute(
-                    f"ATTACH IF NOT EXISTS {layout.literal(self.require(file))} AS {alias} (READ_ONLY)"
-                )
-                table, rows = (
-                    ("hosts", file.n_hosts) if file.content == "partition" else ("transients", file.n_rows)
-                )
-                try:
-                    if cursor.sql(f"SELECT count(*) FROM {alias}.{table}").fetchall() != [(rows,)]:
-                        raise self.damaged(file, "is altered")
-                except (StoreError, duckdb.Error):
-                    cursor.execute(f"DETACH {alias}")
-                    raise
-                self._aliases[file.file] = alias
-            return self._aliases[file.file]
+    def _attach(self, db: duckdb.DuckDBPyConnection, file: StoreFile, alias: str) -> None:
+        db.execute(f"ATTACH {layout.literal(self.require(file))} AS {alias} (READ_ONLY)")
+        table, rows = ("hosts", file.n_hosts) if file.content == "partition" else ("transients", file.n_rows)
+        try:
+            if db.sql(f"SELECT count(*) FROM {alias}.{table}").fetchall() != [(rows,)]:
+                raise self.damaged(file, "is altered")
+        except (StoreError, duckdb.Error):
+            db.execute(f"DETACH {alias}")
+            raise
 
     def warm(self, cache_mb: int) -> None:
         """For a long life: bound DuckDB's cache, and attach files now. A damaged one fails the queries that need it."""
         self._db.execute(f"SET memory_limit = '{cache_mb:d}MB'")
-        for file in self.manifest.files[:_WARM_FILES]:
-            with suppress(StoreError, duckdb.Error), self._db.cursor() as cursor:
-                self._attach(file, cursor)
+        for file in self.manifest.files[:MAX_ATTACHED]:
+            with suppress(StoreError, duckdb.Error), self._attachments.cursor(file, self._attach):
+                pass
 
     def query(
         self, file: StoreFile, name: str, params: Mapping[str, Any] | None = None, **tables: pa.Table
     ) -> pa.Table:
         """Run `sql/queries/<name>.sql` on one file. `tables` are there to join with."""
-        idle = self._idle.setdefault(file.file, [])
         try:
-            try:
-                cursor, parsed = idle.pop()
-            except IndexError:
-                cursor, parsed = self._db.cursor(), {}
-                cursor.execute(f"USE {self._attach(file, cursor)}")
-            if name not in parsed:
-                (parsed[name],) = cursor.extract_statements(sql_text(f"queries/{name}"))
-            for table_name, table in tables.items():
-                cursor.register(table_name, table)
-            reply = cursor.sql(parsed[name], params=params).to_arrow_table()
-            for table_name in tables:
-                cursor.unregister(table_name)
-            idle.append((cursor, parsed))
-            return reply
-        except (duckdb.OutOfMemoryException, duckdb.InterruptException):
+            with self._attachments.cursor(file, self._attach) as (cursor, parsed):
+                if name not in parsed:
+                    (parsed[name],) = cursor.extract_statements(sql_text(f"queries/{name}"))
+                for table_name, table in tables.items():
+                    cursor.register(table_name, table)
+                reply = cursor.sql(parsed[name], params=params).to_arrow_table()
+                for table_name in tables:
+                    cursor.unregister(table_name)
+                return reply
+        except duckdb.OutOfMemoryException as error:
+            raise GwhostdbError(
+                f"a query ran out of memory ({first_line(error)}); ask for less at once"
+            ) from error
+        except duckdb.InterruptException:
             raise
         except (duckdb.Error, OSError) as error:
             raise self.damaged(file, f"cannot be read ({first_line(error)})") from error

@@ -14,6 +14,7 @@ import pandas as pd
 import pytest
 
 from gwhostdb import InputError, ReadOptions
+from gwhostdb.inputs.dates import parse_time
 from gwhostdb.inputs.transients import read_transients
 from tests.making import GW170817, rows_of
 
@@ -74,6 +75,8 @@ FORMS = {
     "JD": text(discovered=[2457983.25, 2457837.75]),
     "month names": text(";", discovered=["August 17, 2017 6:00 pm", "2017 Mar. 25.25"]),
     "day first": text(discovered=["17/08/2017 18:00", "25/03/2017 06:00"]),
+    "short years": text(discovered=["8/17/17 18:00", "3/25/17 06:00"]),
+    "a column for the time": text(discovered=["2017-08-17", "2017-03-25"], UT=["18:00", "06:00"]),
     "xlsx": workbook(),
     "gzip": gzip.compress(text().encode()),
     "zip": zipped(),
@@ -132,6 +135,13 @@ HOURS = "name,ra,dec\n" + "".join(f"t{i},{2.1 * i:.2f},{-60 + 12 * i}\n" for i i
             {"date_order": "dmy"},
             "discovered",
             np.datetime64("2017-04-03"),
+        ),
+        (
+            text(discovered=["17/08/18", "17/08/19"]),
+            "year first or last",
+            {"date_order": "ymd"},
+            "discovered",
+            np.datetime64("2017-08-19"),
         ),
         (HOURS, "--ra-unit", {"ra_unit": "hour"}, "ra", 315),
         ("10.5,20.5,0.1\n", "--header", {"header": ["dec", "ra", "z"]}, "ra", 20.5),
@@ -215,3 +225,19 @@ def test_several_detections_are_one_transient_found_at_the_first():
         [np.datetime64("2019-04-25")],
         {"repeat of another row": 2},
     )
+
+
+@pytest.mark.parametrize("cell", ["2017-08-17 23:31 00:00", "2017-08-17 11:00-11:30"])
+def test_two_times_of_day_are_not_read_as_one(cell):
+    assert read_transients(text(discovered=[cell, ""]).encode()).log.left_out == {"bad date": 1}
+
+
+def test_dates_under_an_unknown_heading_are_warned_of():
+    assert (
+        "'found' is not used"
+        in read_transients(text(header=["name", "ra", "dec", "found"]).encode()).log.warnings[0]
+    )
+
+
+def test_the_merger_time_may_be_in_gps_seconds():
+    assert parse_time(1187008882.43) == np.datetime64("2017-08-17T12:41:04.430")

@@ -52,7 +52,7 @@ def kill_a_busy_worker(client, work):
     return False
 
 
-def test_a_cluster_gives_the_same_store_and_scores_even_if_a_worker_is_killed(cluster, tmp_path):
+def test_a_cluster_gives_the_same_store_and_scores_even_if_a_worker_is_killed(cluster, tmp_path, monkeypatch):
     client, address = cluster
     here, there = gwhostdb.open(tmp_path / "here"), gwhostdb.open(tmp_path / "there")
     galaxies, skymap = random_galaxies(30_000), write_map(tmp_path / "map.fits")
@@ -98,6 +98,14 @@ def test_a_cluster_gives_the_same_store_and_scores_even_if_a_worker_is_killed(cl
         there.rank(skymap, listed, draws=20, scheduler=address).to_records()
         == here.rank(skymap, listed, draws=20).to_records()
     )
+
+    monkeypatch.setattr(workers, "_WAIT_FOR_WORKERS_SECONDS", 0.5)
+    monkeypatch.setattr(workers, "_CONNECT_SECONDS", 3)
+    with (
+        workers.workers_at(address, there.path) as last,
+        pytest.raises(gwhostdb.ServiceError, match="no workers"),
+    ):
+        list(last.map(os.kill, *client.run(os.getpid).values(), [signal.SIGKILL]))
 
 
 def test_a_scheduler_that_is_not_there_is_one_line(run, demo_store, monkeypatch):

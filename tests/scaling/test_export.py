@@ -97,6 +97,10 @@ def test_only_the_partitions_of_the_region_are_read_from_hats(whole, exported, s
     (report,) = store.ingest("table", partial, name="h", cone=(*MIDDLE, 36_000))
     assert report.rows + report.left_out["outside the region"] == whole.info().meta["n_hosts"]
     assert list(store.cone(*MIDDLE, 36_000)["ra"]) == list(whole.cone(*MIDDLE, 36_000)["ra"])
+    store.ingest("table", exported, name="h", cone=(200, 40, 18_000))
+    assert all(
+        len(store.cone(*at)) == len(whole.cone(*at)) > 0 for at in ((*MIDDLE, 36_000), (200, 40, 18_000))
+    )
     with pytest.raises(InputError, match="lacks dataset/Norder=0"):
         store.ingest("table", partial, name="h")
     with pytest.raises(InputError, match="not a HATS catalog"):

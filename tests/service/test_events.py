@@ -1,6 +1,9 @@
 import base64
 import json
 import re
+import shlex
+import shutil
+import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -11,6 +14,7 @@ import gwhostdb
 from tests.making import EXAMPLE, GW170817, MERGER, TRANSIENTS, galaxy, write_map
 from tests.serving import Server
 
+ROOT = Path(__file__).resolve().parents[2]
 GFO = {"name": "AT 2017gfo", "ra": 197.450371, "dec": -23.381486, "discovered": "2017-08-17T23:31:12Z"}
 DEPEND_ON_OTHERS = ("rank", "p_holm", "p_counterpart", "type", "mag", "z")
 
@@ -56,14 +60,16 @@ def test_the_service_the_command_and_the_library_give_the_same_scores(
     assert server.post(f"/events/{model}/transients", [GFO])["rows"][0]["p_value"] == final["p_value"]
 
 
-def test_posting_twice_does_no_harm_and_a_correction_replaces(server):
+def test_posting_twice_does_no_harm_and_an_update_keeps_what_it_does_not_give(server):
     first, again = (server.post("/events", GW170817.read_bytes(), name="twice") for _ in range(2))
     assert (first["changed"], again) == (True, first | {"changed": False})
     assert server.post("/events/twice/transients", [GFO]) == server.post("/events/twice/transients", [GFO])
-    server.post("/events/twice/transients", [GFO | {"name": "SN2017gfo", "type": "Kilonova"}])
-    assert [(row["name"], row["type"]) for row in server.get("/events/twice/ranking")["rows"]] == [
-        ("SN2017gfo", "Kilonova")
-    ]
+    server.post(
+        "/events/twice/transients", [without(GFO, ["discovered"]) | {"name": "SN2017gfo", "type": "Kilonova"}]
+    )
+    assert [
+        (row["name"], row["type"], row["discovered"]) for row in server.get("/events/twice/ranking")["rows"]
+    ] == [("SN2017gfo", "Kilonova", "2017-08-17T23:31:12.000")]
     assert server.request("DELETE", "/events/twice/transients/2017gfo").status_code == 204
     assert server.get("/events/twice/ranking")["rows"] == []
     assert [server.request("DELETE", "/events/twice").status_code for _ in range(2)] == [204, 404]
@@ -74,7 +80,7 @@ def test_a_new_map_rescores_and_a_late_or_repeated_alert_does_not_undo_it(server
         write_map(tmp_path / f"{ra}.fits", centre=(ra, -23), mu=40.0, sigma=8.0) for ra in (197, 20, 100)
     )
     server.post("/events", alert("S200110a", there, "12:10"))
-    reply = server.post("/events/S200110a/transients", [GFO | {"discovered": 58859.0}])
+    reply = server.post("/events/S200110a/transients", [GFO | {"discovered": "58859.0"}])
     assert reply["left_out"] == [{"name": "AT2017gfo", "reason": "outside the 99% region"}]
     assert server.post("/events", alert("S200110a", here, "14:00"))["event"]["revision"] == 2
     for late in (alert("S200110a", there, "12:10"), alert("S200110a", old, "12:01")):
@@ -96,7 +102,8 @@ def test_a_map_with_no_time_asks_for_one_and_keeps_nothing_meanwhile(server, tmp
     content = write_map(tmp_path / "m.fits", time=None).read_bytes()
     server.post("/events", content, name="timeless")
     assert "?time=" in server.request("POST", "/events/timeless/transients", json=[GFO]).json()["detail"]
-    server.post("/events", content, name="timeless", time="2017-08-17T12:41:04")
+    reply = server.request("POST", "/events?name=timeless&time=2017-08-17T14:41:04+02:00", data=content)
+    assert reply.json()["event"]["time"] == "2017-08-17T12:41:04.000"
     assert server.get("/events/timeless/ranking")["rows"] == []
     assert server.post("/events/timeless/transients", [GFO])["rows"][0]["role"] == "candidate"
 
@@ -112,7 +119,7 @@ def with_background(store, listed):
 
 
 def test_the_stores_background_is_used_and_events_survive_a_kill(with_background, run):
-    expected = with_background.rank(GW170817, [GFO]).to_records()[0]
+    expected, best_background = with_background.rank(GW170817, [GFO]).to_records()[:2]
     with Server(with_background.path) as server:
         server.post("/events", GW170817.read_bytes())
         reply = server.post("/events/GW170817/transients", [GFO])
@@ -121,6 +128,12 @@ def test_the_stores_background_is_used_and_events_survive_a_kill(with_background
         assert (
             server.post("/events/GW170817/transients", [older])["n_background"] == reply["n_background"] + 1
         )
+        namesake = GFO | {"name": best_background["name"]}
+        counts = [
+            server.post("/events/GW170817/transients", [each])["n_background"]
+            for each in (namesake, namesake | {"ra": 10})
+        ]
+        assert counts == [reply["n_background"], reply["n_background"] + 1]
         assert "another service has it" in run("serve", "--port", 0, "--store", with_background.path).err
         server.post("/events/GW170817/retraction")
         before = server.get("/events/GW170817/ranking", background=True)
@@ -153,9 +166,19 @@ def test_a_new_generation_is_picked_up_with_no_failed_request(with_background):
 
 
 def test_the_documented_client_works(server, monkeypatch, capsys):
-    root = Path(__file__).resolve().parents[2]
-    monkeypatch.chdir(root)
+    monkeypatch.chdir(ROOT)
     monkeypatch.setenv("GWHOSTDB_URL", server.url)
-    (code,) = re.findall(r"```py\n(.*?)```", (root / "docs/service.md").read_text(), re.DOTALL)
+    (code,) = re.findall(r"```py\n(.*?)```", Path("docs/service.md").read_text(), re.DOTALL)
     exec(code, {})
     assert "NGC4993" in capsys.readouterr().out
+
+
+def test_the_documented_curl_lines_work(server, monkeypatch):
+    if not shutil.which("curl"):
+        pytest.skip("there is no curl on the PATH")
+    monkeypatch.chdir(ROOT)
+    for line in re.findall(r"^curl .*", Path("docs/service.md").read_text(), re.MULTILINE):
+        printed = subprocess.check_output(
+            [*shlex.split(line.replace("http://127.0.0.1:8170", server.url)), "--fail"]
+        )
+    assert json.loads(printed)["rows"][0]["host_name"] == "NGC4993"

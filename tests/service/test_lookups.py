@@ -77,3 +77,8 @@ def test_the_docs_page_needs_no_other_host(server):
     assert len(links) >= 2
     assert all(link.startswith("/") and server.request("GET", link).ok for link in links)
     assert server.get("/openapi.json")["info"]["version"] == gwhostdb.__version__
+
+
+def test_a_misspelt_parameter_is_refused(server):
+    reply = server.request("GET", "/cone?ra=197.45&dec=-23.38&radius=1")
+    assert (reply.status_code, "takes ra, dec, radius_arcsec" in reply.text) == (422, True)

@@ -6,8 +6,10 @@ from hypothesis import strategies as st
 
 import gwhostdb
 from gwhostdb.mirror import update
+from gwhostdb.store import attachments
 from gwhostdb.store.nearby import Nearby
 from gwhostdb.store.snapshot import Snapshot
+from gwhostdb.workers import cores
 from tests.making import galaxy, random_galaxies, rows_of
 from tests.strategies import declinations, right_ascensions
 
@@ -86,3 +88,14 @@ def test_a_cone_that_touches_no_partition_is_empty_with_its_columns(store):
     full, empty = store.cone(SkyCoord(10, 10, unit="deg")), store.cone(200, -60)
     assert (len(full), len(empty), empty.columns) == (1, 0, full.columns)
     assert (full.meta["covered"], empty.meta["covered"]) == (True, False)
+
+
+def test_a_store_of_many_files_keeps_few_open(crowded, monkeypatch):
+    store, hosts, _ = crowded
+    monkeypatch.setattr(attachments, "MAX_ATTACHED", 3)
+    with gwhostdb.open(store.path) as few:
+        assert sorted(few.cone(hosts["ra"], hosts["dec"], 0.01)["host_id"]) == sorted(hosts["host_id"])
+        attached = few._snapshot._db.sql(
+            "FROM duckdb_databases() WHERE database_name LIKE 'part%'"
+        ).fetchall()
+    assert len(attached) <= 3 + cores() < store.info().meta["n_partitions"]
