@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from gwhostdb.cli import demo, export, galaxies, ingest, inject, look, rank, serve, sql, upkeep
-from gwhostdb.errors import GwhostdbError, InputError, first_line
+from gwhostdb.errors import GwhostdbError, InputError, first_line, was_interrupt
 from gwhostdb.version import __version__
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -53,9 +53,11 @@ def run(arguments: list[str]) -> int:
         return 0
     except (KeyboardInterrupt, typer.Abort):
         return _fail("interrupted", 130)
-    except GwhostdbError as error:
-        return _fail(str(error), 2 if isinstance(error, InputError) else 1)
     except Exception as error:
+        if was_interrupt(error):
+            return _fail("interrupted", 130)
+        if isinstance(error, GwhostdbError):
+            return _fail(str(error), 2 if isinstance(error, InputError) else 1)
         if hasattr(error, "format_message"):  # a usage error; Typer does not export their common class
             command = getattr(getattr(error, "ctx", None), "command_path", "gwhostdb")
             return _fail(f"{error.format_message().rstrip('.')}; see `{command} --help`", 2)

@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 import gwhostdb
 from gwhostdb.cli.options import Format, Output, output_options, pairs, read_options, shared, store_option
-from gwhostdb.errors import InputError, first_line
+from gwhostdb.errors import InputError, first_line, was_interrupt
 
 _HISTORY_LINES = 1000
 
@@ -98,6 +98,10 @@ def _prompt(store: "gwhostdb.Store", db: Any, output: Output) -> None:
                 print()
             except gwhostdb.GwhostdbError as error:
                 show.note(str(error))
+            except RuntimeError as error:
+                if not was_interrupt(error):
+                    raise
+                print()
 
 
 @contextmanager

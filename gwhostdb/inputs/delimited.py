@@ -47,6 +47,8 @@ def read_delimited(file: OpenFile, reading: Reading) -> Iterator[Batch]:
         yield Batch(table, numbers, layout.units, decimal_comma=layout.delimiter == ";")
         first += count
         reading.progress(file.bytes_done() / file.size)
+    if layout is None:
+        raise InputError(f"{file.label} is empty; give a file with data in it")
 
 
 def _blocks(file: OpenFile, reading: Reading) -> Iterator[bytes]:

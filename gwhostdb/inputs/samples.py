@@ -46,7 +46,7 @@ def read_samples(source: Any, log: ReadLog) -> np.ndarray:
     columns[:2] *= [[values.unit_factor(unit or assumed, "deg", "ra")] for unit in units[:2]]
     columns[2] *= values.unit_factor(units[2], "mpc", "distance")
     good = np.isfinite(columns[0]) & (np.abs(columns[1]) <= 90) & ~(columns[2] <= 0)
-    if unusable := int((~good).sum()) + reading.log.bad_count:
+    if unusable := int((~good).sum()) + reading.log.left_out.total():
         log.note(f"{unusable:,} rows of {label} cannot be used")
     return columns.T[good]
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import operator
 import re
 import warnings
 from collections.abc import Iterator
@@ -148,7 +149,11 @@ def _columns(header: dict[str, Any], label: str) -> Any:
         used = {name: (kind, shape) for name, kind, shape in fields if name in _USED_NAMES}
         if len({shape for _, shape in used.values()}) > 1 or any(kind == "S1" for kind, _ in used.values()):
             raise ValueError(f"{', '.join(used)} are not numbers, one of each per pixel")
-        if columns.itemsize != header["NAXIS1"] or not columns.itemsize or not int(header["NAXIS2"]) > 0:
+        if (
+            columns.itemsize != header["NAXIS1"]
+            or not columns.itemsize
+            or not operator.index(header["NAXIS2"]) > 0
+        ):
             raise ValueError("NAXIS")
     except (KeyError, ValueError, TypeError, AttributeError) as error:
         raise _not_a_map(label, f"its table cannot be read ({first_line(error)})") from error

@@ -80,6 +80,7 @@ def test_one_name_in_two_places_is_two_rows():
         ("name,ra,ra,dec\na,1,2,3\n", "several columns"),
         ("name,RA (B1950),Dec (B1950)\na,1,2\n", "no column 'ra'"),
         ("\n", "empty"),
+        ("\ufeff", "empty"),
     ],
 )
 def test_an_unusable_list_is_refused_by_its_cause(text, cause):
