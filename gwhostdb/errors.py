@@ -47,12 +47,3 @@ def needs_extra(extra: str) -> Iterator[None]:
         raise GwhostdbError(
             f'this needs {error.name}, which is not installed; run pip install ".[{extra}]" in a clone of gwhostdb'
         ) from error
-
-
-def was_interrupt(error: BaseException | None) -> bool:
-    """Whether Ctrl-C is behind an error. DuckDB and others raise one of their own in its place."""
-    while error is not None:
-        if isinstance(error, KeyboardInterrupt) or str(error) == "Query interrupted":
-            return True
-        error = error.__cause__ or error.__context__
-    return False

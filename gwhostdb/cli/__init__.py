@@ -1,13 +1,17 @@
 """The command line: a thin layer over `gwhostdb.Store`."""
 
 import os
+import signal
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from threading import current_thread, main_thread
 from typing import Annotated
 
 import typer
 
 from gwhostdb.cli import demo, export, galaxies, ingest, inject, look, rank, serve, sql, upkeep
-from gwhostdb.errors import GwhostdbError, InputError, first_line, was_interrupt
+from gwhostdb.errors import GwhostdbError, InputError, first_line
 from gwhostdb.version import __version__
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -42,10 +46,33 @@ def _root(
         raise typer.Exit
 
 
+@contextmanager
+def _noting_ctrl_c(pressed: list[int]) -> Iterator[None]:
+    """DuckDB and Arrow turn a KeyboardInterrupt into errors of their own, which are then not the cause."""
+
+    def note(number: int, frame: object) -> None:
+        pressed.append(number)
+        raise KeyboardInterrupt
+
+    if (
+        signal.getsignal(signal.SIGINT) is not signal.default_int_handler
+        or current_thread() is not main_thread()
+    ):
+        yield
+        return
+    signal.signal(signal.SIGINT, note)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
 def run(arguments: list[str]) -> int:
     """Run a command, and give its exit status. Every failure is one line on standard error."""
+    pressed: list[int] = []
     try:
-        status = typer.main.get_command(app).main(arguments, "gwhostdb", standalone_mode=False)
+        with _noting_ctrl_c(pressed):
+            status = typer.main.get_command(app).main(arguments, "gwhostdb", standalone_mode=False)
         sys.stdout.flush()
         return _fail("interrupted", 130) if status == 130 else status or 0  # Typer turns Ctrl-C into that
     except BrokenPipeError:
@@ -54,7 +81,7 @@ def run(arguments: list[str]) -> int:
     except (KeyboardInterrupt, typer.Abort):
         return _fail("interrupted", 130)
     except Exception as error:
-        if was_interrupt(error):
+        if pressed:
             return _fail("interrupted", 130)
         if isinstance(error, GwhostdbError):
             return _fail(str(error), 2 if isinstance(error, InputError) else 1)

@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 import gwhostdb
 from gwhostdb.cli.options import Format, Output, output_options, pairs, read_options, shared, store_option
-from gwhostdb.errors import InputError, first_line, was_interrupt
+from gwhostdb.errors import InputError, first_line
 
 _HISTORY_LINES = 1000
 
@@ -99,7 +99,7 @@ def _prompt(store: "gwhostdb.Store", db: Any, output: Output) -> None:
             except gwhostdb.GwhostdbError as error:
                 show.note(str(error))
             except RuntimeError as error:
-                if not was_interrupt(error):
+                if str(error) != "Query interrupted":  # DuckDB's answer to Ctrl-C
                     raise
                 print()
 

@@ -153,7 +153,9 @@ def parse_time(value: Any) -> np.datetime64:
         import erfa  # Astropy's Time may go to the network for leap seconds
 
         # GPS time began on MJD 44244, 19 s behind TAI.
-        return from_mjd(np.array(erfa.taiutc(JD_OF_MJD_ZERO, 44_244 + (float(text) + 19) / 86_400)[1:]))[0]
+        return from_mjd(
+            np.array([erfa.ufunc.taiutc(JD_OF_MJD_ZERO, 44_244 + (float(text) + 19) / 86_400)[1]])
+        )[0]
     time = parse_dates(pa.array([text])).times[0]
     if np.isnat(time):
         raise InputError(

@@ -21,6 +21,7 @@ from gwhostdb.errors import InputError, LimitError, first_line
 FilePath = str | os.PathLike[str]
 
 _HEAD_BYTES = 65_536
+_ZIP_ERRORS = (zipfile.BadZipFile, RuntimeError, NotImplementedError, ValueError, OSError)
 
 
 @dataclass
@@ -70,7 +71,7 @@ class _Unpacked(io.RawIOBase):
     def readinto(self, buffer: Any) -> int:
         try:
             count = self._stream.readinto(buffer)
-        except (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile) as error:
+        except (EOFError, zlib.error, OSError, zipfile.BadZipFile) as error:
             raise cut_off(self._label, first_line(error)) from error
         self._count += count
         if self._count > self._max_bytes:
@@ -90,7 +91,7 @@ def unzipped_size(file: OpenFile) -> int:
     """What a workbook's parts add up to."""
     try:
         return sum(member.file_size for member in zipfile.ZipFile(file.stream).infolist())
-    except zipfile.BadZipFile as error:
+    except _ZIP_ERRORS as error:
         raise cut_off(file.label, first_line(error)) from error
     finally:
         file.stream.seek(0)
@@ -161,5 +162,7 @@ def _unpacker(packed: IO[bytes], label: str, max_bytes: float) -> Any:
         if len(names) != 1:
             raise InputError(f"{label} holds {len(names)} files; unpack it and name the one to read")
         return archive.open(names[0])
-    except (zipfile.BadZipFile, RuntimeError, NotImplementedError) as error:
+    except InputError:
+        raise
+    except _ZIP_ERRORS as error:
         raise cut_off(label, first_line(error)) from error
