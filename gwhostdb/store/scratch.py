@@ -62,7 +62,7 @@ def _delete(folder: Path) -> None:
 
 def _clear_abandoned(staging: Path) -> None:
     """A scratch folder whose lock can be taken has no living owner."""
-    for folder in staging.glob("scratch-" + "[0-9a-f]" * 12):
+    for folder in {path.with_suffix("") for path in staging.glob("scratch-" + "[0-9a-f]" * 12 + "*")}:
         with suppress(filelock.Timeout), filelock.FileLock(folder.with_suffix(".lock"), timeout=0):
             _delete(folder)
 
