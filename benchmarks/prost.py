@@ -41,7 +41,7 @@ def main(folder: Path) -> None:
             stores.built(folder / "prost", lambda path: ingest(prost.ask("table")[1], path))
         )
         store.hosts(listed[:FEW])
-        for label, all_terms, count in (("offsets only", False, 1000), ("all terms", True, 300)):
+        for label, all_terms, count in (("all terms", True, 200), ("offsets only", False, 1000)):
             ours, theirs, start, agree = [], [], [], []
             for index in range(ROUNDS):
                 some = listed[index * count :][:count]
@@ -59,7 +59,7 @@ def main(folder: Path) -> None:
                     for name, ra, dec in hosts
                     if name in sure
                 ]
-            assert np.mean(agree) > 0.9, "the two disagree on hosts"
+            assert len(agree) > 30 and np.mean(agree) > 0.9, "the two disagree on hosts"
             say(
                 f"Per transient, against Prost with {label}",
                 f"ours {spread(ours, 1e3, ' ms')}",
