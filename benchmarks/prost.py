@@ -59,7 +59,8 @@ def main(folder: Path) -> None:
                     for name, ra, dec in hosts
                     if name in sure
                 ]
-            assert len(agree) > 30 and np.mean(agree) > 0.9, "the two disagree on hosts"
+            assert len(agree) > 30, "there are too few hosts to compare"
+            assert np.mean(agree) > 0.9, "the two disagree on hosts"
             say(
                 f"Per transient, against Prost with {label}",
                 f"ours {spread(ours, 1e3, ' ms')}",
