@@ -1,5 +1,7 @@
 # Each target sets up the virtual environment it needs. Only Python 3.11 to 3.13 and make are required.
 PYTHON ?= python3
+# The tests start many processes, and those take three times as long to import with no bytecode.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint soak bench picture clean
 
@@ -37,5 +39,5 @@ clean:
 
 .venv-test/installed: pyproject.toml
 	$(PYTHON) -m venv .venv-test
-	.venv-test/bin/pip install --quiet --editable ".[test]"
+	.venv-test/bin/pip install --quiet --no-compile --editable ".[test]"
 	touch $@

@@ -28,6 +28,11 @@ def main(folder: Path) -> None:
         f"{info['n_rows'][0]:,} rows: {cost}; {info.meta['n_partitions']} partitions, {info.meta['bytes'] / 1e9:.2f} GB"
     )
 
+    add_slices(folder, store)
+    shutil.rmtree(store)
+
+
+def add_slices(folder: Path, store: Path) -> None:
     for index, (where, (ra, dec)) in enumerate(PLACES.items()):
         rows = synthetic.deep_patches(np.array([ra]), np.array([dec]), SQUARE_DEGREE_ARCSEC)
         pyarrow.parquet.write_table(rows, folder / "slice.parquet")
@@ -46,4 +51,3 @@ def main(folder: Path) -> None:
         ]
         cost = run_gwhostdb("ingest", "table", folder / "slice.parquet", *options, "--store", store)
         print(f"1 deg², {rows.num_rows:,} rows, {where}: {cost}; {len(before - files_in(store))} rewritten")
-    shutil.rmtree(store)

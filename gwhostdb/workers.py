@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -70,7 +71,9 @@ class Cluster:
         import distributed
 
         # `shared` goes as a task's result and not by `scatter`, so that it is sent again if its holder dies.
-        common = self._client.submit(_Parcel(shared).open, pure=False)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            common = self._client.submit(_Parcel(shared).open, pure=False)
         futures = [self._client.submit(_Parcel(item).give_to, work, common, pure=False) for item in items]
         try:
             for future in futures:

@@ -67,14 +67,23 @@ def _defused(column: Any) -> Any:
 
 
 def records(table: pa.Table) -> list[dict[str, Any]]:
-    return _each_column(
-        table,
-        lambda column: (
-            column
-            if pa.types.is_list(column.type) and values.is_numeric(pc.list_flatten(column))
-            else _plain(column)
-        ),
-    ).to_pylist()
+    columns, count = table.columns, table.num_rows
+    cells: dict[int, list[Any]] = {}
+    # The columns of one precision are converted as one: for a few rows, each call costs more than its work.
+    for kind in (pa.float32(), pa.float64()):
+        alike = [index for index, column in enumerate(columns) if column.type == kind]
+        joined = _plain(pa.chunked_array([chunk for index in alike for chunk in columns[index].chunks], kind))
+        numbers = joined.combine_chunks().to_pylist()
+        cells |= {index: numbers[place * count : (place + 1) * count] for place, index in enumerate(alike)}
+    for index, column in enumerate(columns):
+        if index not in cells:
+            is_numbers = pa.types.is_list(column.type) and values.is_numeric(pc.list_flatten(column))
+            cells[index] = (column if is_numbers else _plain(column)).to_pylist()
+    names = table.column_names
+    return [
+        dict(zip(names, row, strict=True))
+        for row in zip(*(cells[index] for index in sorted(cells)), strict=True)
+    ]
 
 
 def write_csv(table: pa.Table, file: IO[bytes]) -> None:
