@@ -29,9 +29,8 @@ from gwhostdb.workers import Workers
 
 MAX_PARTITION_ROWS = 1_000_000
 
-MERGE_THREADS = (
-    3  # each holds a partition in memory; the third keeps two cores busy while one waits for the disk
-)
+# Each holds a partition in memory; the third keeps two cores busy while one waits for the disk.
+MERGE_THREADS = 3
 _MERGE_COLUMNS = ("priority", "role", "redshift_first", "size_intercept", "size_slope", "depth_mag")
 
 Progress = Callable[[str, float], None]
@@ -83,7 +82,8 @@ def apply_changes(writer: Writer, changes: list[Change], workers: Workers, progr
         )
     fair = tallies.fair_regions(new)
 
-    touched = Region.union(_touched(old, change, fair, writer.stored_table("tallies")) for change in changes)
+    sums = writer.stored_table("tallies")
+    touched = Region.union(_touched(old, change, fair, sums) for change in changes)
     cells = list(_plan(writer.snapshot, changes, touched))
     built: list[Built] = []
     progress("Merging", 0)

@@ -16,7 +16,7 @@ from gwhostdb.model.redshifts import HostDistances
 from gwhostdb.model.sightlines import SightLines
 from gwhostdb.pipeline import galaxies
 from gwhostdb.pipeline.scene import Context, gather
-from gwhostdb.pipeline.scoring import score_batch
+from gwhostdb.pipeline.scoring import score_scene
 from gwhostdb.results.writers import records
 from gwhostdb.settings import Settings
 
@@ -63,7 +63,7 @@ class Explanation:
 def explain(context: Context, transient: TransientList) -> Explanation:
     """For a list of one."""
     settings, scene = context.settings, gather(context, transient)
-    tried = score_batch(context, transient, all_hosts=True).hosts
+    tried = score_scene(context, transient, scene, all_hosts=True).hosts
     assert tried is not None
     chance = tried["p_host"].to_numpy()
     order = np.argsort(-chance, kind="stable")[: min(np.count_nonzero(chance > 0), _LISTED_HOSTS)]

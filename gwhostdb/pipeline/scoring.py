@@ -59,7 +59,12 @@ def score(
 
 def score_batch(context: Context, transients: TransientList, all_hosts: bool = False) -> Scored:
     """This is the unit of work."""
-    scene, settings, i_time = gather(context, transients), context.settings, time_terms(context, transients)
+    return score_scene(context, transients, gather(context, transients), all_hosts)
+
+
+def score_scene(context: Context, transients: TransientList, scene: Scene, all_hosts: bool) -> Scored:
+    """The scores of transients whose scene is already gathered."""
+    settings, i_time = context.settings, time_terms(context, transients)
     per_transient, per_pair = associate(scene.pairs, scene.sites, context.settings)
     if settings.model == "odds":
         signal, noise = odds_scoring.densities(context, scene)

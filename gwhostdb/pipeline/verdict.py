@@ -33,14 +33,15 @@ _DEEPER_SHARE = 0.25
 _DEEPER_MAG = 0.5
 
 
-def _score_column(columns: Collection[str]) -> str:
+def score_column(columns: Collection[str]) -> str:
+    """The one of these that sets the order and the p-values."""
     return "odds" if "odds" in columns else "i_joint"
 
 
 def best_first(rows: pa.Table) -> np.ndarray:
     """The order of the ranking. Ties go by name and place, so the list's own order leaves no trace."""
     keys = [
-        (_score_column(rows.column_names), "descending"),
+        (score_column(rows.column_names), "descending"),
         ("name", "ascending"),
         ("ra", "ascending"),
         ("dec", "ascending"),
@@ -51,7 +52,7 @@ def best_first(rows: pa.Table) -> np.ndarray:
 def with_significance(rows: pa.Table) -> pa.Table:
     """Add `rank`, `p_value` and `p_holm` to rows that are in order."""
     scores, is_candidate = (
-        rows[_score_column(rows.column_names)].to_numpy(),
+        rows[score_column(rows.column_names)].to_numpy(),
         equals(rows["role"], "candidate"),
     )
     p_value, p_holm = np.full((2, len(scores)), np.nan)
@@ -119,7 +120,7 @@ def _times(first: float, second: float) -> str:
 def _lead(
     leaders: list[dict[str, Any]], background: list[dict[str, Any]], settings: Settings
 ) -> tuple[str, str]:
-    first, key = leaders[0], _score_column(leaders[0])
+    first, key = leaders[0], score_column(leaders[0])
     if len(leaders) == 1:
         reason = "it is the only candidate"
         if background:

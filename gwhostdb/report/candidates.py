@@ -38,10 +38,6 @@ def places_of(ranking: Ranking, role: str = "candidate") -> np.ndarray:
     return np.flatnonzero(ranking["role"] == role)
 
 
-def score_column(ranking: Ranking) -> str:
-    return "odds" if context_of(ranking).settings.model == "odds" else "i_joint"
-
-
 def look_up(ranking: Ranking, which: str | int) -> tuple[dict[str, Any], Explanation]:
     """The row with this name, or the candidate with this number: 1 is the first."""
     context = context_of(ranking)

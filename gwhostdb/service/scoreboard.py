@@ -16,6 +16,7 @@ from gwhostdb.pipeline.known import with_stored_background
 from gwhostdb.pipeline.scene import Context
 from gwhostdb.pipeline.scoring import Scored, score
 from gwhostdb.pipeline.selection import select, sort_out
+from gwhostdb.pipeline.verdict import score_column
 from gwhostdb.results.summary import Ranking
 from gwhostdb.results.writers import records
 from gwhostdb.settings import Settings
@@ -38,8 +39,8 @@ class Scoreboard:
 
     def __init__(self, snapshot: Snapshot, skymap: SkyMap, settings: Settings) -> None:
         self.skymap, self.context = skymap, Context.of(snapshot, skymap, settings)
-        self._key = "odds" if settings.model == "odds" else "i_joint"
         self._schema = score(self.context, from_records([])).rows.schema
+        self._key = score_column(self._schema.names)
         self._known: dict[str, tuple[str, Record]] = {}  # by identity: what was scored, and its row
         self._background: dict[str, float] = {}
         self._background_scores = np.zeros(0)
