@@ -19,11 +19,11 @@ from benchmarks import stores
 from benchmarks.light_curves import AT2017GFO, CAMPAIGNS, LIGHT_CURVES, merger_mjd
 from benchmarks.measure import print_heading, print_row
 from benchmarks.stores import DATA, EXAMPLE, GW170817, GW190425, GW190814, TNS
-from gwhostdb.inputs.skymaps import read_skymap
+from gwhostdb.inputs.skymaps import read_event
 from gwhostdb.sky import dust
 from gwhostdb.sky.bands import band_named
 from gwhostdb.sky.cosmology import flat_cosmology
-from gwhostdb.sky.skymap import SkyMap
+from gwhostdb.sky.gw_event import GWEvent
 
 DISCOVERY_COLUMNS = ["name", "ra", "dec", "discovered", "mag", "mag_err", "band"]
 AT2017GFO_OFFSET_ARCSEC = 10.3
@@ -46,7 +46,7 @@ class Campaign:
     """What observers knew of one merger, and the days after it on which they might have asked."""
 
     label: str
-    skymap: SkyMap
+    event: GWEvent
     transients: Any
     days: tuple[float, ...]
     photometry: pd.DataFrame | None = None
@@ -56,7 +56,7 @@ class Campaign:
     @property
     def merger_mjd(self) -> float:
         """The time of the merger."""
-        return merger_mjd(self.skymap)
+        return merger_mjd(self.event)
 
     def changed(self, label: str, **settings: Any) -> "Campaign":
         """The same campaign with other settings."""
@@ -69,7 +69,7 @@ class Campaign:
         if photometry is not None and not as_of:
             photometry = photometry[photometry["mjd"] <= until]
         ranking = store.rank(
-            self.skymap,
+            self.event,
             self.transients,
             photometry=photometry,
             as_of=until if as_of else None,
@@ -85,7 +85,7 @@ def at2025ulz() -> Campaign:
     """A type IIb supernova that faded like a kilonova for five days, and then rose again. The map is a stand-in."""
     return Campaign(
         label="S250818k: AT2025ulz",
-        skymap=read_skymap(CAMPAIGNS / "S250818k_STANDIN.multiorder.fits"),
+        event=read_event(CAMPAIGNS / "S250818k_STANDIN.multiorder.fits"),
         transients=CAMPAIGNS / "at2025ulz_transient.csv",
         photometry=pd.read_csv(CAMPAIGNS / "at2025ulz_photometry.csv"),
         galaxies=CAMPAIGNS / "at2025ulz_host.csv",
@@ -97,7 +97,7 @@ def gw190814() -> Campaign:
     """189 candidates, none of which was the counterpart."""
     return Campaign(
         label="GW190814: 189 candidates",
-        skymap=read_skymap(GW190814),
+        event=read_event(GW190814),
         transients=pd.read_csv(CAMPAIGNS / "gw190814_candidates.csv")[DISCOVERY_COLUMNS],
         galaxies=CAMPAIGNS / "gw190814_galaxies.csv",
         days=(0.6, 1.6, 2.6, 3.6, 7, 14),
@@ -106,7 +106,7 @@ def gw190814() -> Campaign:
 
 def gw190425_tns() -> Campaign:
     """All that TNS lists in a region of 10,000 deg²."""
-    return Campaign(label="GW190425: TNS", skymap=read_skymap(GW190425), transients=TNS, days=(0.5, 1, 3, 14))
+    return Campaign(label="GW190425: TNS", event=read_event(GW190425), transients=TNS, days=(0.5, 1, 3, 14))
 
 
 def gw190425_ztf() -> Campaign:
@@ -115,7 +115,7 @@ def gw190425_ztf() -> Campaign:
     points = pd.read_csv(LIGHT_CURVES / "gw_candidates_photometry.csv")
     return Campaign(
         label="GW190425: ZTF's four",
-        skymap=read_skymap(GW190425),
+        event=read_event(GW190425),
         transients=objects[["name", "ra", "dec"]],
         photometry=points[points["name"].isin(objects["name"])],
         days=(0.3, 1.3, 3, 14),
@@ -126,7 +126,7 @@ def s230922g() -> Campaign:
     """A merger of black holes at 1.5 Gpc, to which the kilonova model does not apply."""
     return Campaign(
         label="S230922g: 49 candidates",
-        skymap=read_skymap(CAMPAIGNS / "S230922g.Bilby.multiorder.fits"),
+        event=read_event(CAMPAIGNS / "S230922g.Bilby.multiorder.fits"),
         transients=pd.read_csv(CAMPAIGNS / "s230922g_candidates.csv")[DISCOVERY_COLUMNS],
         days=(3, 14),
     )
@@ -151,19 +151,21 @@ def gw170817(label: str, *points: pd.DataFrame) -> Campaign:
     """AT2017gfo with this photometry, and the 32 transients of the year before."""
     return Campaign(
         label=f"GW170817: {label}",
-        skymap=read_skymap(GW170817),
+        event=read_event(GW170817),
         transients=EXAMPLE / "discoveries.csv",
         photometry=pd.concat(points),
         days=(0.48, 1, 2, 3, 5),
     )
 
 
-def place_at(skymap: SkyMap, distance_mpc: float) -> tuple[float, float]:
+def place_at(event: GWEvent, distance_mpc: float) -> tuple[float, float]:
     """A place in a galaxy of the map's 50% region at about that distance, at AT2017gfo's own offset in kpc."""
     galaxies = pd.read_parquet(DATA / "catalogs/galaxies.parquet", columns=["ra", "dec", "z", "mag"])
     distances = flat_cosmology().distance(galaxies["z"].to_numpy())
     galaxies = galaxies[np.abs(distances / distance_mpc - 1) < 0.1]
-    galaxies = galaxies[skymap.at(galaxies["ra"].to_numpy(), galaxies["dec"].to_numpy()).searched_prob < 0.5]
+    galaxies = galaxies[
+        event.skymap.at(galaxies["ra"].to_numpy(), galaxies["dec"].to_numpy()).searched_prob < 0.5
+    ]
     host = galaxies.sort_values("mag").iloc[len(galaxies) // 4]  # mergers favour the brighter galaxies
     offset_deg = AT2017GFO_OFFSET_ARCSEC * AT2017GFO.distance_mpc / distance_mpc / 3600
     return host["ra"], host["dec"] + offset_deg
@@ -171,17 +173,17 @@ def place_at(skymap: SkyMap, distance_mpc: float) -> tuple[float, float]:
 
 def moved_at2017gfo(map_path: Path, distance_mpc: float) -> Campaign:
     """Its twelve DECam points, as they would have been at that distance in another map."""
-    skymap = read_skymap(map_path)
-    ra, dec = place_at(skymap, distance_mpc)
+    event = read_event(map_path)
+    ra, dec = place_at(event, distance_mpc)
     farther = distance_mpc / AT2017GFO.distance_mpc
     points = pd.read_csv(EXAMPLE / "photometry.csv")
     ebv_here, ebv_there = dust.reddening(np.array([ra, AT2017GFO.ra]), np.array([dec, AT2017GFO.dec]))
     wavelength = np.array([band_named(band).wavelength for band in points["band"]])
     points["mag"] += 5 * np.log10(farther) + dust.extinction(ebv_here - ebv_there, wavelength)
-    points["mjd"] += merger_mjd(skymap) - AT2017GFO.merger_mjd
+    points["mjd"] += merger_mjd(event) - AT2017GFO.merger_mjd
     return Campaign(
-        label=f"AT2017gfo moved to {distance_mpc:g} Mpc in {skymap.name}",
-        skymap=skymap,
+        label=f"AT2017gfo moved to {distance_mpc:g} Mpc in {event.name}",
+        event=event,
         transients=[{"name": "AT2017gfo", "ra": ra, "dec": dec}],
         photometry=points[points["mag"] < FAINTEST_MAG],
         days=(0.48, 2, 3, 4, 5),

@@ -24,7 +24,7 @@ from benchmarks.measure import print_heading, print_row
 from benchmarks.pools import LEVEL, Pool, places_in
 from benchmarks.windows import Cut, first_points, windows
 from gwhostdb import Settings
-from gwhostdb.inputs.skymaps import read_skymap
+from gwhostdb.inputs.skymaps import read_event
 from gwhostdb.inputs.templates import read_bank
 from gwhostdb.model.bank import Bank
 from gwhostdb.model.chances import given_kilonova_prior
@@ -86,7 +86,7 @@ FOLLOWED_SAMPLES = (
 def context_for(store: Path, event: str, **changes: object) -> Context:
     """For scoring on one of `MAPS`."""
     settings = Settings(model="kilonova", draws=0, level=LEVEL).replace(**changes)
-    return Context.of(Snapshot(store), read_skymap(MAPS[event]), settings)
+    return Context.of(Snapshot(store), read_event(MAPS[event]), settings)
 
 
 def moved_into_map(context: Context, points: pd.DataFrame, rng: np.random.Generator, evenly: bool) -> Pool:
@@ -140,7 +140,7 @@ def alone_in_list(context: Context, listed: Listed) -> np.ndarray:
 
 def beside_a_galaxy(context: Context, distance_mpc: float, count: int) -> Places:
     """The place to which `benchmarks.campaigns` moves AT2017gfo, so many times."""
-    ra, dec = campaigns.place_at(context.skymap, distance_mpc)
+    ra, dec = campaigns.place_at(context.event, distance_mpc)
     return Places(np.full(count, ra), np.full(count, dec), np.full(count, distance_mpc))
 
 

@@ -9,7 +9,7 @@ from benchmarks.stores import DATA
 from gwhostdb.inputs.transient_list import TransientList
 from gwhostdb.inputs.transients import read_transients
 from gwhostdb.ranking.observed import Observed
-from gwhostdb.sky.skymap import SkyMap
+from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.store.snapshot import Snapshot
 from gwhostdb.tables.dates import to_mjd
 
@@ -33,9 +33,9 @@ class Kilonova(NamedTuple):
 AT2017GFO = Kilonova(197.450374, -23.381495, 40.7, 57982.5285)
 
 
-def merger_mjd(skymap: SkyMap) -> float:
+def merger_mjd(event: GWEvent) -> float:
     """The time of a map's merger."""
-    return float(to_mjd(np.array(skymap.time, "M8[ms]")))
+    return float(to_mjd(np.array(event.time, "M8[ms]")))
 
 
 def half_of(ra: np.ndarray) -> np.ndarray:

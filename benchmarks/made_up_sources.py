@@ -95,7 +95,7 @@ def straying(plan: Plan, spreads: np.ndarray, fading: np.ndarray, rng: np.random
 
 def merger_places(context: Context, count: int, rng: np.random.Generator) -> Places:
     """Places of the merger inside the credible region, in the store's galaxies or in those that it lacks."""
-    drawing = Context.of(context.snapshot, context.skymap, context.settings.replace(compare=True))
+    drawing = Context.of(context.snapshot, context.event, context.settings.replace(compare=True))
     drawn = draw_counterparts(drawing, TurnedMap.of(context.skymap, 0), Population(), count, rng)
     inside = context.skymap.at(drawn["ra"], drawn["dec"]).searched_prob < LEVEL
     return Places(drawn["ra"], drawn["dec"], drawn["distance"]).take(

@@ -8,7 +8,7 @@ import pyarrow.parquet
 
 from benchmarks import stores
 from benchmarks.measure import run_gwhostdb, say
-from gwhostdb.inputs.skymaps import read_skymap
+from gwhostdb.inputs.skymaps import read_event
 from gwhostdb.sky import healpix
 
 COUNT = 1_000_000
@@ -16,8 +16,8 @@ COUNT = 1_000_000
 
 def write_list(path: Path, count: int = COUNT) -> None:
     """Even over the credible region, the year before and the two weeks after, with counts that rise to 24 mag."""
-    skymap, rng = read_skymap(stores.GW190425), np.random.default_rng(0)
-    region = skymap.region(0.99)
+    event, rng = read_event(stores.GW190425), np.random.default_rng(0)
+    region = event.skymap.region(0.99)
     ends = np.cumsum(region.hi - region.lo)
     part = np.searchsorted(ends, place := rng.integers(ends[-1], size=count), side="right")
     ra, dec = healpix.cell_to_radec(healpix.MAX_ORDER, region.hi[part] - (ends[part] - place))
@@ -25,7 +25,7 @@ def write_list(path: Path, count: int = COUNT) -> None:
         "name": np.char.add("t", np.arange(count).astype(str)),
         "ra": ra,
         "dec": dec,
-        "discovered": skymap.time + (rng.uniform(-365, 14, count) * 86_400_000).astype("timedelta64[ms]"),
+        "discovered": event.time + (rng.uniform(-365, 14, count) * 86_400_000).astype("timedelta64[ms]"),
         "mag": 24 + np.log10(rng.random(count)) / 0.5,
         "mag_err": np.full(count, 0.1),
         "band": rng.choice(list("griz"), count),

@@ -11,7 +11,7 @@ import pandas as pd
 
 import gwhostdb
 from benchmarks.measure import print_row
-from gwhostdb.inputs.skymaps import read_skymap
+from gwhostdb.inputs.skymaps import read_event
 from gwhostdb.sky.healpix import cell_to_radec
 
 MPC, MERGER, AGES = 160, 60000.0, (1, 3, 7)
@@ -57,8 +57,8 @@ def cases(folder: Path) -> dict[str, list[pd.DataFrame]]:
 
 
 def main(path: str, folder: str, map_path: str) -> None:
-    store, skymap = gwhostdb.open(path), read_skymap(map_path)
-    ra, dec = cell_to_radec(29, skymap.lo[[np.argmax(skymap.density)]])
+    store, event = gwhostdb.open(path), read_event(map_path)
+    ra, dec = cell_to_radec(29, event.skymap.lo[[np.argmax(event.skymap.density)]])
     print_row("Light curve", *(f"Day {age}" for age in AGES))
     print_row(*["---"] * (len(AGES) + 1))
     sources = list(cases(Path(folder)).items())
@@ -73,7 +73,7 @@ def main(path: str, folder: str, map_path: str) -> None:
         for age in AGES:
             ratios = [
                 store.rank(
-                    skymap,
+                    event,
                     [{"name": points["name"].iloc[0], "ra": ra[0], "dec": dec[0]}],
                     time=MERGER,
                     model="kilonova",

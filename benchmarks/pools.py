@@ -73,7 +73,7 @@ class Pool:
 
 
 def _listed(context: Context, points: pd.DataFrame) -> TransientList:
-    listed = as_candidates(points, merger_mjd(context.skymap), context.snapshot)
+    listed = as_candidates(points, merger_mjd(context.event), context.snapshot)
     return dataclasses.replace(listed.bare(), days_after=FOUND_ON_DAYS[1])
 
 

@@ -21,7 +21,7 @@ import pyarrow.parquet
 import gwhostdb
 from benchmarks import stores, synthetic
 from benchmarks.measure import run_gwhostdb, say, spread, timed
-from gwhostdb.inputs.skymaps import read_skymap
+from gwhostdb.inputs.skymaps import read_event
 from gwhostdb.model.localisation import draw_positions
 
 CLIENTS = 16
@@ -33,7 +33,7 @@ class Client:
 
     def __init__(self, port: int, seed: int) -> None:
         self._connection, self.seed = http.client.HTTPConnection("127.0.0.1", port, timeout=120), seed
-        ra, dec, _ = draw_positions(read_skymap(stores.GW190425), 50_000, np.random.default_rng(seed))
+        ra, dec, _ = draw_positions(read_event(stores.GW190425).skymap, 50_000, np.random.default_rng(seed))
         self._places = enumerate(zip(ra.tolist(), dec.tolist(), strict=True))
 
     def call(self, path: str, body: bytes | None = None) -> Any:

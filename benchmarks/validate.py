@@ -14,7 +14,7 @@ from benchmarks.measure import print_heading, print_row
 from gwhostdb import Population, Settings
 from gwhostdb.injection.recovery import recovery
 from gwhostdb.injection.trial import SCORES, run_trial
-from gwhostdb.inputs.skymaps import read_skymap
+from gwhostdb.inputs.skymaps import read_event
 from gwhostdb.inputs.transients import read_transients
 from gwhostdb.store.snapshot import Snapshot
 from gwhostdb.workers import Threads
@@ -46,12 +46,12 @@ def main(store: str, transients: str, *maps: str) -> None:
     snapshot, real, settings = Snapshot(gwhostdb.open(store).path), read_transients(transients), Settings()
     print_heading("Map", "Counterparts", *(f"`{name}`" for name in SCORES), "±")
     for event, path in zip(EVENTS, maps, strict=True):
-        skymap = read_skymap(path)
-        skymap = dataclasses.replace(skymap, time=min(skymap.time or LAST_DAY, LAST_DAY))
+        event = read_event(path)
+        event = dataclasses.replace(event, time=min(event.time or LAST_DAY, LAST_DAY))
         for label, population in (EVERY_EVENT | (ON_GW190425 if event == "GW190425" else {})).items():
             population = dataclasses.replace(population, count=INJECTIONS)
             trial = run_trial(
-                snapshot, skymap, real, population, settings, Threads(), lambda step, share: None
+                snapshot, event, real, population, settings, Threads(), lambda step, share: None
             )
             rows = recovery(trial, settings, {}).to_records()
             errors = [max(row[f"recovered_{at}_err"] for row in rows) for at in ("1pct", "10pct")]

@@ -21,10 +21,10 @@ from benchmarks.validate import LAST_DAY, QUIET_DAYS, print_p_values
 from gwhostdb import Population, Settings
 from gwhostdb.injection.recovery import recovery
 from gwhostdb.injection.trial import Trial, run_trial
-from gwhostdb.inputs.skymaps import read_skymap
+from gwhostdb.inputs.skymaps import read_event
 from gwhostdb.inputs.transient_list import TransientList
 from gwhostdb.inputs.transients import read_transients
-from gwhostdb.sky.skymap import SkyMap
+from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.store.snapshot import Snapshot
 from gwhostdb.tables.dates import to_mjd
 from gwhostdb.workers import Threads
@@ -39,7 +39,7 @@ class SetUp(NamedTuple):
     """One row of the table."""
 
     label: str
-    skymap: SkyMap
+    event: GWEvent
     background: TransientList
     settings: Settings = USUAL
     population: Population = INJECTED
@@ -48,9 +48,9 @@ class SetUp(NamedTuple):
 
 def set_ups(snapshot: Snapshot) -> list[SetUp]:
     """The backgrounds are the halves of TNS, ZTF and YSE that nothing was fitted to."""
-    wide = read_skymap(stores.GW190425)
+    wide = read_event(stores.GW190425)
     later = dataclasses.replace(wide, time=AFTER_THEM_ALL)
-    far = dataclasses.replace(read_skymap(S230518H), time=LAST_DAY)
+    far = dataclasses.replace(read_event(S230518H), time=LAST_DAY)
     all_years = USUAL.replace(background_days=1500)
     tns = half(read_transients(stores.TNS), REPORTED_HALF)
     followed = half(ztf_and_yse(snapshot), REPORTED_HALF)
@@ -82,7 +82,7 @@ def _run(snapshot: Snapshot, set_up: SetUp, crossing: Crossing) -> Trial:
     population = dataclasses.replace(set_up.population, light_curves=crossing.drawn)
     settings = set_up.settings.replace(templates=crossing.fitted)
     return run_trial(
-        snapshot, set_up.skymap, set_up.background, population, settings, Threads(), lambda step, share: None
+        snapshot, set_up.event, set_up.background, population, settings, Threads(), lambda step, share: None
     )
 
 
@@ -117,7 +117,7 @@ def recoveries(folder: Path) -> None:
 def p_values(folder: Path) -> None:
     """On dates with no merger, from discovery points, and with light curves that only the candidates have."""
     store = gwhostdb.open(stores.sample(folder))
-    skymap = read_skymap(stores.GW190425)
+    event = read_event(stores.GW190425)
     names = pd.read_csv(LIGHT_CURVES / "bts_objects.csv", index_col="name")["iau_name"]
     points = pd.read_parquet(LIGHT_CURVES / "bts_photometry.parquet")
     points = points.assign(name=points["name"].map(names))[["name", "mjd", "band", "mag", "mag_err"]].dropna()
@@ -127,7 +127,7 @@ def p_values(folder: Path) -> None:
         followed = 0
         for day in QUIET_DAYS:
             recent = points[first_mjd > to_mjd(np.array(day, "M8[ms]"))] if with_curves else None
-            ranking = store.rank(skymap, stores.TNS, time=day, model="kilonova", photometry=recent)
+            ranking = store.rank(event, stores.TNS, time=day, model="kilonova", photometry=recent)
             is_candidate = ranking["role"] == "candidate"
             found.append(ranking["p_value"][is_candidate])
             followed += (ranking["n_points"][is_candidate] > 1).sum()

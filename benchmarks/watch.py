@@ -12,7 +12,7 @@ from playwright.sync_api import sync_playwright
 from benchmarks import stores
 from benchmarks.measure import say, spread, timed
 from benchmarks.service import resident_gb, served
-from gwhostdb.inputs.skymaps import read_skymap
+from gwhostdb.inputs.skymaps import read_event
 from gwhostdb.model.localisation import draw_positions
 from gwhostdb.tables.dates import to_mjd
 from tests.support.making import write_map
@@ -26,18 +26,18 @@ EVENTS, OBJECTS_EACH, DAYS_APART = 10, 10_000, 8
 
 def to_the_page(services: Services, sky: Sky, url: str, days: float) -> list[float]:
     """From Fink's reply with a new object's light curve, until the open page has it."""
-    answer, skymap, wanted, replied, times = (
+    answer, event, wanted, replied, times = (
         services.hosts[FINK_ZTF],
-        read_skymap(stores.GW190425),
+        read_event(stores.GW190425),
         [],
         [],
         [],
     )
 
     def fink(request: Request) -> Reply:
-        if wanted and request.json.get("startdate", "") >= str(skymap.time)[:10]:
+        if wanted and request.json.get("startdate", "") >= str(event.time)[:10]:
             ra, dec = float(request.json["ra"]), float(request.json["dec"])
-            if skymap.at(np.array([ra]), np.array([dec])).denser_prob[0] < 0.9:
+            if event.skymap.at(np.array([ra]), np.array([dec])).denser_prob[0] < 0.9:
                 sky.things[FINK_ZTF].append(
                     Thing(wanted.pop(), ra, dec, [(days, "g", 20.5), (days + 0.1, "r", 20.3)])
                 )
@@ -62,7 +62,7 @@ def to_the_page(services: Services, sky: Sky, url: str, days: float) -> list[flo
 
 def live(store: Path) -> None:
     """GW190425's alert under five names, each retracted before the next. Its TNS candidates are in the folder."""
-    services, kafka, merger = Services(), Kafka(), read_skymap(stores.GW190425).time
+    services, kafka, merger = Services(), Kafka(), read_event(stores.GW190425).time
     sky, phone, times = Sky(services), Phone(services), []
     (store / "drop").mkdir()
     shutil.copy(stores.TNS, store / "drop")
@@ -115,7 +115,7 @@ def replay(store: Path) -> None:
         merger = np.datetime64("2025-01-01T00:00:00") + np.timedelta64(DAYS_APART * number, "D")
         path = write_map(store / "map.fits", centre=(36 * number, 40 * (-1) ** number), width_deg=4, order=5)
         (night / f"{number}.json").write_bytes(alert(f"S2501{number:02d}a", path, time=str(merger)))
-        ra, dec, _ = draw_positions(read_skymap(path), OBJECTS_EACH, rng)
+        ra, dec, _ = draw_positions(read_event(path).skymap, OBJECTS_EACH, rng)
         discovered = merger + (rng.uniform(-30, 14, OBJECTS_EACH) * 86_400).astype("m8[s]")
         rows = {"name": [f"t{number}-{each}" for each in range(OBJECTS_EACH)], "ra": ra, "dec": dec}
         rows |= {"discovered": discovered, "mag": rng.uniform(19, 23, OBJECTS_EACH), "band": "r"}

@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from gwhostdb.results.ingested import IngestReport
     from gwhostdb.results.recovery import Recovery
     from gwhostdb.results.summary import Association, Ranking
-    from gwhostdb.sky.skymap import SkyMap
+    from gwhostdb.sky.gw_event import GWEvent
 
 
 def _quiet(step: str, share_done: float) -> None:
@@ -339,7 +339,7 @@ class Store:
             files=files,
             name=name,
             cite=cite,
-            skymap=None if skymap is None else _event(skymap),
+            skymap=None if skymap is None else _event(skymap).skymap,
             level=level,
             around=around,
             cone=cone,
@@ -371,9 +371,9 @@ class Store:
         """Write a region, or all, to a new folder: as a store, or as a HATS catalog. Gives the number of hosts."""
         from gwhostdb.export.request import export, region_of
 
-        event = None if skymap is None else _event(skymap)
+        localisation = None if skymap is None else _event(skymap).skymap
         region = region_of(
-            event, level, None if around is None else _listed(around, read, to_sort=False), cone
+            localisation, level, None if around is None else _listed(around, read, to_sort=False), cone
         )
         return export(self._snapshot, region, Path(folder), hats, progress)
 
@@ -404,10 +404,10 @@ class Store:
             return clean(self.path)
 
 
-def _event(skymap: MapLike, time: TimeLike | None = None, joint: bool = False) -> SkyMap:
-    from gwhostdb.inputs.skymaps import read_skymap
+def _event(skymap: MapLike, time: TimeLike | None = None, joint: bool = False) -> GWEvent:
+    from gwhostdb.inputs.skymaps import read_event
 
-    return read_skymap(skymap, time, joint)
+    return read_event(skymap, time, joint)
 
 
 def _listed(transients: TableLike, read: ReadOptions | None, to_sort: bool = True) -> TransientList:

@@ -13,8 +13,8 @@ from gwhostdb.net.client import Client
 from gwhostdb.scoring.selection import in_region, outside_reason
 from gwhostdb.settings import Settings
 from gwhostdb.sky import healpix
+from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.sky.region import Region
-from gwhostdb.sky.skymap import SkyMap
 from gwhostdb.tables.dates import to_mjd
 
 Record = dict[str, Any]  # a transient, as the service takes them
@@ -50,7 +50,7 @@ class Found(NamedTuple):
 class Search:
     """For one map, the objects first detected between two MJDs. It lasts from one poll to the next."""
 
-    skymap: SkyMap
+    event: GWEvent
     settings: Settings
     first: float
     last: float
@@ -65,17 +65,17 @@ class Search:
 
     @property
     def merger(self) -> float:
-        return float(to_mjd(np.array(self.skymap.time)))
+        return float(to_mjd(np.array(self.event.time)))
 
     @cached_property
     def cones(self) -> list[SearchCone]:
         """They cover the credible region, the likeliest first."""
-        region, order = self.skymap.region(self.settings.level), _WIDEST_ORDER
+        region, order = self.event.skymap.region(self.settings.level), _WIDEST_ORDER
         while order < _FINEST_ORDER and len(region.cells(order + 1)) <= _FEW_CONES:
             order += 1
         cells = sorted(
             region.cells(order).tolist(),
-            key=lambda cell: -self.skymap.probability_in(Region.from_cells(order, [cell])),
+            key=lambda cell: -self.event.skymap.probability_in(Region.from_cells(order, [cell])),
         )
         radius = 1.01 * healpix.cell_radius_arcsec(order)
         return [
@@ -85,7 +85,7 @@ class Search:
 
     def unwanted(self, ra: np.ndarray, dec: np.ndarray, first: np.ndarray, error: Any = 0) -> np.ndarray:
         """Why each object is not for this search, or "". `first` may be NaN."""
-        outside = ~in_region(self.skymap, ra, dec, error + np.zeros(len(ra)), self.settings)
+        outside = ~in_region(self.event.skymap, ra, dec, error + np.zeros(len(ra)), self.settings)
         faults = [outside, first < self.first, first > self.last]
         reasons = [outside_reason(self.settings), "first seen earlier", "first seen later"]
         return np.select(faults, reasons, "").astype(object)

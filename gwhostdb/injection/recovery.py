@@ -12,8 +12,8 @@ from gwhostdb.ranking.observed import Observed
 from gwhostdb.results.provenance import provenance
 from gwhostdb.results.recovery import Recovery
 from gwhostdb.settings import Population, Settings
+from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.sky.region import Region
-from gwhostdb.sky.skymap import SkyMap
 from gwhostdb.store.snapshot import Snapshot
 from gwhostdb.types import Progress
 from gwhostdb.workers import Workers
@@ -26,7 +26,7 @@ _RESAMPLES = 200
 
 def inject(
     snapshot: Snapshot,
-    skymap: SkyMap,
+    event: GWEvent,
     real: TransientList | None,
     seen: Observed,
     population: Population,
@@ -39,13 +39,13 @@ def inject(
         real = stored_transients(snapshot, Region.all_sky())
     real = seen.applied_to(real, snapshot)
     seen.account(real)
-    trial = run_trial(snapshot, skymap, real, population, settings, workers, progress)
+    trial = run_trial(snapshot, event, real, population, settings, workers, progress)
     facts = {
         "population": vars(population),
         "bad_rows": real.log.bad_rows,
         "notes": real.log.warnings + real.log.notes,
     }
-    return recovery(trial, settings, provenance(snapshot, skymap, settings) | facts)
+    return recovery(trial, settings, provenance(snapshot, event, settings) | facts)
 
 
 def recovery(trial: Trial, settings: Settings, meta: dict[str, Any]) -> Recovery:

@@ -18,7 +18,7 @@ from gwhostdb.scoring import curves
 from gwhostdb.settings import Population, Settings
 from gwhostdb.sky import dust
 from gwhostdb.sky.cosmology import distance_modulus
-from gwhostdb.sky.skymap import SkyMap
+from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.tables.dates import from_mjd, to_mjd
 
 _TRIES = 200  # of a template, a delay and a cadence, for each counterpart
@@ -93,7 +93,7 @@ class Survey:
         return background.take(first.transient[first.mag <= self.limit_mag])
 
     def observed(
-        self, made_up: TransientList, distance_mpc: np.ndarray, skymap: SkyMap, rng: np.random.Generator
+        self, made_up: TransientList, distance_mpc: np.ndarray, event: GWEvent, rng: np.random.Generator
     ) -> tuple[TransientList, np.ndarray]:
         """Give made-up counterparts a discovery and a light curve.
 
@@ -106,7 +106,7 @@ class Survey:
             z=distance_prior(self.settings).cosmology.redshift(distance_mpc),
             ebv=dust.reddening(made_up["ra"], made_up["dec"]),
         )
-        merger_mjd = to_mjd(np.array(skymap.time, "M8[ms]"))
+        merger_mjd = to_mjd(np.array(event.time, "M8[ms]"))
         discoveries, chance_found = self._discover(sources, rng)
         columns = {
             "discovered": pa.array(from_mjd(merger_mjd + discoveries.delay_days)),

@@ -21,6 +21,7 @@ from gwhostdb.scoring.scene import Context, sight_lines
 from gwhostdb.scoring.selection import in_region, require_time, select
 from gwhostdb.settings import Population, Settings
 from gwhostdb.sky.frames import helio_to_cmb
+from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.sky.skymap import SkyMap
 from gwhostdb.store.search import neighbouring_batches
 from gwhostdb.store.snapshot import Snapshot
@@ -102,7 +103,7 @@ class _Injected(NamedTuple):
 
 def run_trial(
     snapshot: Snapshot,
-    skymap: SkyMap,
+    event: GWEvent,
     transients: TransientList,
     population: Population,
     settings: Settings,
@@ -110,14 +111,14 @@ def run_trial(
     progress: Progress,
 ) -> Trial:
     """Inject counterparts, and score them and the background among `transients` (docs/validation.md, "Injections")."""
-    if not skymap.has_distance:
+    if not event.skymap.has_distance:
         raise InputError(
-            f"the map of {skymap.name} has no distances, which injections need", advice="give one that has"
+            f"the map of {event.name} has no distances, which injections need", advice="give one that has"
         )
     settings = settings.replace(time_term="none", estimator="pixel")
     rng = np.random.default_rng(settings.seed)
-    contexts, survey = _set_up(snapshot, skymap, transients, population, settings)
-    unturned_background = _background(transients, skymap, settings, survey)
+    contexts, survey = _set_up(snapshot, event, transients, population, settings)
+    unturned_background = _background(transients, event, settings, survey)
     turns = int(np.clip(np.ceil(_WANTED_BACKGROUND / max(len(unturned_background), 1)), 1, _MAX_TURNS))
     counts = [len(part) for part in np.array_split(np.arange(population.count), turns)]
 
@@ -127,7 +128,7 @@ def run_trial(
     chances_found: list[float] = []
     for turn, count in enumerate(counts):
         progress("Injecting", turn / turns)
-        turned = TurnedMap.of(skymap, 360 * turn / turns)
+        turned = TurnedMap.of(event.skymap, 360 * turn / turns)
         context = _seen_through(contexts[0], turned)
         if population.stand_ins:
             found, weights = _stand_ins(context, turned, transients)
@@ -138,7 +139,7 @@ def run_trial(
             found = injected.found
             weights = injected.chance_found[injected.chance_found > 0]
         counterpart_turns.append(_Turn(turned.turn_deg, found, weights))
-        unrelated = _background(transients, turned, settings, survey)
+        unrelated = _background(transients, dataclasses.replace(event, skymap=turned), settings, survey)
         background_turns.append(_Turn(turned.turn_deg, unrelated, np.ones(len(unrelated))))
 
     counterparts = _score_turns(contexts, counterpart_turns, workers, progress)
@@ -157,14 +158,14 @@ def run_trial(
 
 
 def _set_up(
-    snapshot: Snapshot, skymap: SkyMap, transients: TransientList, population: Population, settings: Settings
+    snapshot: Snapshot, event: GWEvent, transients: TransientList, population: Population, settings: Settings
 ) -> tuple[list[Context], Survey | None]:
     """The contexts to score in, and the survey that sees the counterparts.
 
     The first context gives all of `SCORES`. Only a model that reads light curves adds a second, and has a survey.
     """
     odds_settings = settings.replace(model="odds", compare=True, templates="", use_transient_z=False)
-    odds_context = Context.of(snapshot, skymap, odds_settings)
+    odds_context = Context.of(snapshot, event, odds_settings)
     if not model_named(settings.model).fair_columns:
         if population.limit_mag or population.follow_up_mag or population.light_curves:
             raise InputError(
@@ -172,10 +173,10 @@ def _set_up(
             )
         return [odds_context], None
 
-    require_time(skymap, "light curves need")
+    require_time(event, "light curves need")
     if population.stand_ins:
         raise InputError("real supernovae cannot stand in for kilonovae", advice="leave out --stand-ins")
-    light_context = Context.of(snapshot, skymap, settings.replace(compare=False, use_transient_z=False))
+    light_context = Context.of(snapshot, event, settings.replace(compare=False, use_transient_z=False))
     return [odds_context, light_context], Survey.of(transients, population, settings)
 
 
@@ -201,12 +202,12 @@ def _crowded(background: Sample, crowding: float) -> Sample:
 
 
 def _background(
-    transients: TransientList, skymap: SkyMap, settings: Settings, survey: Survey | None
+    transients: TransientList, event: GWEvent, settings: Settings, survey: Survey | None
 ) -> TransientList:
     """The background sources in this map's credible region, and within the survey's depth if there is a survey."""
     unlogged = dataclasses.replace(transients, log=ReadLog(), could_be_hours=False)
-    chosen = select(unlogged, skymap, settings)
-    is_inside = in_region(skymap, chosen["ra"], chosen["dec"], chosen["pos_err_arcsec"], settings)
+    chosen = select(unlogged, event, settings)
+    is_inside = in_region(event.skymap, chosen["ra"], chosen["dec"], chosen["pos_err_arcsec"], settings)
     background = chosen.take(np.flatnonzero((chosen["role"] == "background") & is_inside))
     return survey.of_background(background) if survey else background
 
@@ -214,7 +215,10 @@ def _background(
 def _seen_through(context: Context, turned: TurnedMap) -> Context:
     """The same context, with a turned copy of its map."""
     volume = context.volume.with_turned_map(turned) if context.volume else None
-    return dataclasses.replace(context, skymap=turned, volume=volume)
+    assert context.event is not None
+    return dataclasses.replace(
+        context, event=dataclasses.replace(context.event, skymap=turned), volume=volume
+    )
 
 
 def _inject(
@@ -236,7 +240,8 @@ def _inject(
     found = read_transients(pa.table(columns), _DEGREES)
     chance_found = np.ones(len(found))
     if survey:
-        found, chance_found = survey.observed(found, drawn["distance"][is_inside], turned, rng)
+        assert context.event is not None
+        found, chance_found = survey.observed(found, drawn["distance"][is_inside], context.event, rng)
     return _Injected(found, chance_found, drawn["in_store"][is_inside])
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from gwhostdb.diagnostics import Diagnostic
 from gwhostdb.errors import InputError, first_line
 from gwhostdb.inputs.map_meaning import is_mock
-from gwhostdb.sky.assessment import Assessment
+from gwhostdb.sky.gw_event import Assessment
 from gwhostdb.tables.dates import parse_time
 from gwhostdb.tables.files import OpenFile, cut_off, too_large
 from gwhostdb.tables.log import quoted

@@ -10,6 +10,7 @@ import numpy as np
 from gwhostdb.diagnostics import Diagnostic, diagnostic
 from gwhostdb.errors import InputError
 from gwhostdb.sky import healpix
+from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.sky.skymap import SkyMap
 from gwhostdb.tables import dates
 from gwhostdb.tables.metadata import NEARLY_ICRS, from_keywords
@@ -81,15 +82,15 @@ def in_order(lo: np.ndarray, order: np.ndarray, values: np.ndarray) -> Pixels:
     return Pixels(lo[by_place], order[by_place].astype(np.int8), values[:, by_place])
 
 
-def as_skymap(
+def as_event(
     pixels: Pixels,
     units: Mapping[str, str],
     keywords: Mapping[str, Any],
     label: str,
     checksum: str,
     flat_order: int | None = None,
-) -> SkyMap:
-    """The map that these pixels and keywords describe.
+) -> GWEvent:
+    """The map and the merger that these pixels and keywords describe.
 
     `units` has the unit of each of the three columns, by its name and in order. `flat_order` is that of a flat map.
     """
@@ -104,12 +105,10 @@ def as_skymap(
     notes = _normalise(density, healpix.cell_area_sr(pixels.order), label)
     name = _event_name(keywords, label)
     time = _event_time(keywords, notes)
-    skymap = SkyMap(
-        pixels.lo, pixels.order, density, mu, sigma, name, time, checksum, is_mock(name), tuple(notes)
-    )
+    skymap = SkyMap(pixels.lo, pixels.order, density, mu, sigma, checksum)
     if (skymap.hi[:-1] > skymap.lo[1:]).any():
         raise not_a_map(label, "its pixels overlap")
-    return skymap
+    return GWEvent(skymap, name, time, mock=is_mock(name), notes=tuple(notes))
 
 
 def _in_mpc(distances: np.ndarray, column: str, unit: str) -> np.ndarray:

@@ -16,7 +16,7 @@ import numpy as np
 from gwhostdb.errors import LimitError, first_line
 from gwhostdb.inputs.map_meaning import (
     Pixels,
-    as_skymap,
+    as_event,
     check_frame,
     cleaned,
     in_order,
@@ -25,7 +25,7 @@ from gwhostdb.inputs.map_meaning import (
     not_a_map,
 )
 from gwhostdb.sky import healpix
-from gwhostdb.sky.skymap import SkyMap
+from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.tables.files import OpenFile, cut_off, too_large
 from gwhostdb.tables.formats.fits import cards_of
 
@@ -54,7 +54,7 @@ class _Chunk(NamedTuple):
     values: np.ndarray  # (3, pixels): the probability, DISTMU and DISTSIGMA
 
 
-def read_fits_map(file: OpenFile) -> SkyMap:
+def read_fits_map(file: OpenFile) -> GWEvent:
     """The map in the first table of a FITS file."""
     label = file.label
     primary = _next_header(file, is_first=True)
@@ -80,7 +80,7 @@ def read_fits_map(file: OpenFile) -> SkyMap:
         for name in (probability, "DISTMU", "DISTSIGMA")
     }
     flat_order = None if ordering == "NUNIQ" else _flat_order(header, count, label)
-    return as_skymap(pixels, units, keywords, label, file.checksum(), flat_order)
+    return as_event(pixels, units, keywords, label, file.checksum(), flat_order)
 
 
 def _check_size(file: OpenFile, n_pixels: int, n_rows: int, row_bytes: int) -> None:

@@ -5,8 +5,8 @@ import hashlib
 import numpy as np
 
 from gwhostdb.errors import InputError, LimitError
-from gwhostdb.inputs.map_meaning import as_skymap, check_frame, cleaned, multi_order_pixels, not_a_map
-from gwhostdb.sky.skymap import SkyMap
+from gwhostdb.inputs.map_meaning import as_event, check_frame, cleaned, multi_order_pixels, not_a_map
+from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.tables import values
 from gwhostdb.tables.columns import ColumnSpec
 from gwhostdb.tables.files import OpenFile
@@ -20,7 +20,7 @@ _VALUES = ("PROBDENSITY", "DISTMU", "DISTSIGMA")
 _COLUMNS = ColumnSpec({name: (name,) for name in ("UNIQ", *_VALUES)}, required=("UNIQ", "PROBDENSITY"))
 
 
-def read_table_map(source: OpenFile | AstropyTable) -> SkyMap:
+def read_table_map(source: OpenFile | AstropyTable) -> GWEvent:
     """The map in a table that has UNIQ and PROBDENSITY, and perhaps DISTMU and DISTSIGMA."""
     log = ReadLog()
     reading = Reading(_COLUMNS, ReadOptions(), log, all_columns=False, by_hand=False)
@@ -48,4 +48,4 @@ def read_table_map(source: OpenFile | AstropyTable) -> SkyMap:
         checksum = hashlib.sha256(uniq.tobytes() + columns.tobytes()).hexdigest()
     units = {name: batch.about(reading.found.get(name, name)).unit for name in _VALUES}
     pixels = multi_order_pixels(uniq, cleaned(columns), log.label)
-    return as_skymap(pixels, units, batch.keywords, log.label, checksum)
+    return as_event(pixels, units, batch.keywords, log.label, checksum)

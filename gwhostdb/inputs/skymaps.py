@@ -13,7 +13,7 @@ from gwhostdb.errors import InputError, ServiceError
 from gwhostdb.inputs.alerts import Alert, from_record, read_alert
 from gwhostdb.inputs.skymap_fits import MAX_MAP_BYTES, read_fits_map
 from gwhostdb.inputs.skymap_table import read_table_map
-from gwhostdb.sky.skymap import SkyMap
+from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.tables.dates import parse_time
 from gwhostdb.tables.files import open_file
 from gwhostdb.types import MapLike, TimeLike
@@ -22,8 +22,8 @@ _SUPEREVENT = re.compile(r"([MT]?S\d{6}[a-z]{1,3}|GW\d{6}(_\d{6})?)")
 _URL = re.compile(r"https?://\S+")
 
 
-def read_skymap(source: MapLike | SkyMap, time: TimeLike | None = None, joint: bool = False) -> SkyMap:
-    """The map that a source gives or leads to. `time` replaces its merger time.
+def read_event(source: MapLike | GWEvent, time: TimeLike | None = None, joint: bool = False) -> GWEvent:
+    """The event whose map a source gives or leads to. `time` replaces its merger time.
 
     The network is used only for a URL, an id, or an alert that holds a link in place of its map.
     `joint` takes an alert's map of the merger and a gamma-ray burst together.
@@ -40,15 +40,15 @@ def read_skymap(source: MapLike | SkyMap, time: TimeLike | None = None, joint: b
     return _with_time(found, parse_time(time))
 
 
-def _with_time(skymap: SkyMap, time: np.datetime64) -> SkyMap:
-    """The map with another merger time, and without the notes on its own."""
-    notes = tuple(note for note in skymap.notes if note.code not in ("times_disagree", "only_the_day"))
-    return dataclasses.replace(skymap, time=time, notes=notes)
+def _with_time(event: GWEvent, time: np.datetime64) -> GWEvent:
+    """The event with another merger time, and without the notes on its own."""
+    notes = tuple(note for note in event.notes if note.code not in ("times_disagree", "only_the_day"))
+    return dataclasses.replace(event, time=time, notes=notes)
 
 
-def _map_or_alert_at(source: MapLike | SkyMap) -> SkyMap | Alert:
+def _map_or_alert_at(source: MapLike | GWEvent) -> GWEvent | Alert:
     """Reads any kind of source, as far as a map or an alert."""
-    if isinstance(source, SkyMap):
+    if isinstance(source, GWEvent):
         return source
     if isinstance(source, dict):
         return _from_dict(source)
@@ -77,7 +77,7 @@ def _from_dict(record: dict[str, Any]) -> Alert:
         ) from error
 
 
-def _map_or_alert(source: Any, label: str, max_bytes: float, may_be_alert: bool) -> SkyMap | Alert:
+def _map_or_alert(source: Any, label: str, max_bytes: float, may_be_alert: bool) -> GWEvent | Alert:
     """Reads a file or its bytes, and tells a map from an alert by its content."""
     with open_file(source, max_bytes, label) as file:
         if file.head.startswith(b"SIMPLE  ="):
@@ -89,10 +89,10 @@ def _map_or_alert(source: Any, label: str, max_bytes: float, may_be_alert: bool)
     raise InputError(f"{file.label} is not a sky map", advice="give a HEALPix FITS map, or an alert")
 
 
-def read_offline(content: bytes, label: str, max_bytes: float) -> tuple[Alert | None, SkyMap | None]:
+def read_offline(content: bytes, label: str, max_bytes: float) -> tuple[Alert | None, GWEvent | None]:
     """A map, an alert with its map, or a retraction with none. No link is followed."""
     found = _map_or_alert(content, label, max_bytes, may_be_alert=True)
-    if isinstance(found, SkyMap):
+    if isinstance(found, GWEvent):
         return None, found
     if found.retracted:
         return found, None
@@ -103,7 +103,7 @@ def read_offline(content: bytes, label: str, max_bytes: float) -> tuple[Alert | 
     return found, _from_alert(found, max_bytes=max_bytes)
 
 
-def _from_url(url: str, may_be_alert: bool = False) -> SkyMap | Alert:
+def _from_url(url: str, may_be_alert: bool = False) -> GWEvent | Alert:
     """Fetches a map or an alert, through the cache."""
     from gwhostdb.inputs.remote_maps import fetched
 
@@ -115,8 +115,8 @@ def _from_url(url: str, may_be_alert: bool = False) -> SkyMap | Alert:
         raise
 
 
-def _from_alert(alert: Alert, max_bytes: float = MAX_MAP_BYTES, joint: bool = False) -> SkyMap:
-    """An alert's map, with the alert's name, time and probabilities."""
+def _from_alert(alert: Alert, max_bytes: float = MAX_MAP_BYTES, joint: bool = False) -> GWEvent:
+    """The event that an alert describes, with the map that it holds or links to."""
     kind = f"the mock event {alert.event}" if alert.mock else alert.event
     source = alert.joint if joint else alert.skymap or alert.url
     if alert.retracted:
@@ -125,9 +125,9 @@ def _from_alert(alert: Alert, max_bytes: float = MAX_MAP_BYTES, joint: bool = Fa
             advice="to rank it anyway, give its FITS map",
         )
     if isinstance(source, bytes) and source:
-        skymap = _map_or_alert(source, f"the map in the alert for {kind}", max_bytes, may_be_alert=False)
+        event = _map_or_alert(source, f"the map in the alert for {kind}", max_bytes, may_be_alert=False)
     elif isinstance(source, str) and _URL.fullmatch(source):
-        skymap = _from_url(source)
+        event = _from_url(source)
     elif joint:
         raise InputError(
             f"there is no joint map in what was given for {kind}", advice="leave out --joint-map"
@@ -139,14 +139,14 @@ def _from_alert(alert: Alert, max_bytes: float = MAX_MAP_BYTES, joint: bool = Fa
         )
     else:
         raise InputError(f"the alert for {kind} has no sky map", advice="wait for the next alert")
-    assert isinstance(skymap, SkyMap)
+    assert isinstance(event, GWEvent)
     if alert.time is not None:
-        skymap = _with_time(skymap, alert.time)
+        event = _with_time(event, alert.time)
     return dataclasses.replace(
-        skymap,
+        event,
         name=alert.event,
-        mock=alert.mock or skymap.mock,
-        notes=(*skymap.notes, *_notes_on(alert, joint)),
+        mock=alert.mock or event.mock,
+        notes=(*event.notes, *_notes_on(alert, joint)),
         assessment=alert.assessment,
     )
 

@@ -21,7 +21,7 @@ from gwhostdb.live.uploads import Upload
 from gwhostdb.results.summary import Ranking
 from gwhostdb.scoring.scene import Context
 from gwhostdb.settings import Settings
-from gwhostdb.sky.skymap import SkyMap
+from gwhostdb.sky.gw_event import GWEvent
 
 T = TypeVar("T")
 
@@ -103,16 +103,16 @@ class Event:
     def _rescore(
         self,
         state: EventState,
-        skymap: SkyMap | None = None,
+        event: GWEvent | None = None,
         upload: bytes | None = None,
         afresh: bool = True,
     ) -> None:
         """Score beside the old scores, and only then take on the new state. The caller holds `_rescoring`."""
-        if skymap is None:
-            skymap = (self._board or Upload.read(self._journal.upload(state.name))).skymap
-        assert skymap is not None  # a retraction is never saved as the map
+        if event is None:
+            event = (self._board or Upload.read(self._journal.upload(state.name))).event
+        assert event is not None  # a retraction is never saved as the map
         merger = None if state.time is None else np.datetime64(state.time, "ms")
-        named = dataclasses.replace(skymap, name=state.name, time=merger, mock=state.mock)
+        named = dataclasses.replace(event, name=state.name, time=merger, mock=state.mock)
         if state.assessment is not None:
             named = dataclasses.replace(named, assessment=state.assessment)
         with self._lock:
@@ -155,7 +155,7 @@ class Event:
             )
             self.last_used = time.monotonic()
             if state.revision != old.revision:
-                self._rescore(state, *((upload.skymap, upload.content) if upload and is_new_map else ()))
+                self._rescore(state, *((upload.event, upload.content) if upload and is_new_map else ()))
             elif state != old:
                 with self._lock:
                     self._journal.save_event(state)

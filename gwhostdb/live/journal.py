@@ -11,7 +11,7 @@ from typing import Any
 
 from gwhostdb.errors import StoreError, first_line
 from gwhostdb.resources import sql_text
-from gwhostdb.sky.assessment import Assessment
+from gwhostdb.sky.gw_event import Assessment
 
 _FORMAT_VERSION = 1
 

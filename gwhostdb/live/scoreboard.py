@@ -24,7 +24,7 @@ from gwhostdb.scoring.earlier import EarlierTransients, before_merger
 from gwhostdb.scoring.scene import Context
 from gwhostdb.scoring.selection import select, sort_out
 from gwhostdb.settings import Settings
-from gwhostdb.sky.skymap import SkyMap
+from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.store.snapshot import Snapshot
 from gwhostdb.tables.dates import to_mjd
 
@@ -42,16 +42,16 @@ class Arrivals(NamedTuple):
 class Scoreboard:
     """Not safe to share between threads. `rescore_all` must be called first."""
 
-    def __init__(self, snapshot: Snapshot, skymap: SkyMap, settings: Settings, own_background: bool) -> None:
+    def __init__(self, snapshot: Snapshot, event: GWEvent, settings: Settings, own_background: bool) -> None:
         """With `own_background`, any that is posted is used in place of the store's, as `rank` uses a list's."""
         self._own_background, self.is_settled = own_background, False
-        self.skymap, self.context = skymap, Context.of(snapshot, skymap, settings)
+        self.event, self.context = event, Context.of(snapshot, event, settings)
         self._schema = score(self.context, from_records([])).rows.schema
-        if skymap.time is not None:
-            minor_planets.warm(snapshot, float(to_mjd(np.array(skymap.time))))
+        if event.time is not None:
+            minor_planets.warm(snapshot, float(to_mjd(np.array(event.time))))
         self._seen, self._ages = Observed(), (0.0, 0.0)
-        self._stored = stored_around(snapshot, skymap, settings, self._seen)
-        self._stored_earlier = [rows.filter(before_merger(rows, skymap)) for rows in all_stored(snapshot)]
+        self._stored = stored_around(snapshot, event, settings, self._seen)
+        self._stored_earlier = [rows.filter(before_merger(rows, event)) for rows in all_stored(snapshot)]
         self._known: dict[str, tuple[int, Record]] = {}  # by identity: a hash of what was scored, and its row
         self._background: dict[str, Record] = {}
         self._background_scores: list[np.ndarray] = []
@@ -108,12 +108,12 @@ class Scoreboard:
         """Score all that was posted, with the store's background, and take the p-values from these from now on."""
         snapshot, settings = self.context.snapshot, self.context.settings
         listed = self._listed(sorted(posted, key=lambda record: record["name"]))
-        chosen = select(listed, self.skymap, settings)
+        chosen = select(listed, self.event, settings)
         if not (self._own_background and (chosen["role"] == "background").any()):
             chosen = with_stored_background(snapshot, chosen, self._stored)
-        self._earlier = EarlierTransients(self.skymap, settings, [*self._stored_earlier, listed.rows])
+        self._earlier = EarlierTransients(self.event, settings, [*self._stored_earlier, listed.rows])
         if self.context.model.fair_columns:
-            found = ages(chosen, self.skymap, settings)
+            found = ages(chosen, self.event, settings)
             self._ages = found if (chosen["role"] == "candidate").any() else (0.0, 0.0)
             chosen = with_made_up_mergers(chosen, *found, settings)
         rows = self._rows(chosen := self._earlier.marked(chosen))
@@ -128,10 +128,10 @@ class Scoreboard:
 
     def receive(self, new: Sequence[Record]) -> Arrivals:
         listed = self._listed(new)
-        listed, reasons = sort_out(listed, self.skymap, self.context.settings)
+        listed, reasons = sort_out(listed, self.event, self.context.settings)
         kept, settings, is_older = listed.take(np.flatnonzero(reasons == "")), self.context.settings, False
         if self.context.model.fair_columns:
-            is_older = bool(np.greater(ages(listed, self.skymap, settings), self._ages).any())
+            is_older = bool(np.greater(ages(listed, self.event, settings), self._ages).any())
             kept = with_made_up_mergers(kept, *self._ages, settings)
         rows = self._rows(self._earlier.marked(kept))
         left_out = [
@@ -141,7 +141,7 @@ class Scoreboard:
         ]
         moves = (
             is_older
-            or before_merger(listed.rows, self.skymap).any()
+            or before_merger(listed.rows, self.event).any()
             or any(row["role"] == "background" for row in rows)
             or any(identity.lower() in self._background for identity in listed["identity"])
         )

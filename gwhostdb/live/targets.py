@@ -28,26 +28,26 @@ class Targets:
 
     def of(self, context: Context) -> Pointings | None:
         """None until they are known for this map. After a commit, the last are given until there are new ones."""
-        skymap = context.skymap
-        assert skymap is not None
+        event = context.event
+        assert event is not None
         with self._lock:
-            if self._asked.get(skymap.name) != (
-                key := (skymap.checksum, context.snapshot.manifest.generation)
+            if self._asked.get(event.name) != (
+                key := (event.skymap.checksum, context.snapshot.manifest.generation)
             ):
-                self._asked[skymap.name] = key
+                self._asked[event.name] = key
                 self._pool.submit(self._find, context, key)
-            checksum, found = self._found.get(skymap.name, ("", None))
-            return found if checksum == skymap.checksum else None
+            checksum, found = self._found.get(event.name, ("", None))
+            return found if checksum == event.skymap.checksum else None
 
     def _find(self, context: Context, key: Hashable) -> None:
-        if (skymap := context.skymap) and self._asked[skymap.name] == key:
+        if (event := context.event) and self._asked[event.name] == key:
             try:
-                result = likeliest_galaxies(context.snapshot, skymap, "arcavi", context.settings)
+                result = likeliest_galaxies(context.snapshot, event, "arcavi", context.settings)
                 found = Pointings(records(result.to_arrow().slice(0, _KEPT)), result.meta["p_missing"])
             except Exception as error:  # the page must say so, and not wait for ever
                 cause = error.cause if isinstance(error, GwhostdbError) else first_line(error)
                 found = Pointings([], fault=cause)
-            self._found[skymap.name] = skymap.checksum, found
+            self._found[event.name] = event.skymap.checksum, found
 
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)

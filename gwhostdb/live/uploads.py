@@ -11,7 +11,7 @@ from gwhostdb.errors import InputError
 from gwhostdb.inputs.alerts import Alert
 from gwhostdb.inputs.skymaps import read_offline
 from gwhostdb.live.journal import EventState
-from gwhostdb.sky.skymap import SkyMap
+from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.tables.dates import parse_time
 from gwhostdb.tables.log import quoted
 
@@ -24,12 +24,12 @@ _UNPACKED_BYTES = 2_000_000_000  # a flat map of NSIDE 2048 has 1.6 GB
 
 @dataclass(frozen=True)
 class Upload:
-    """`skymap` is None for a retraction."""
+    """`event` is None for a retraction."""
 
     content: bytes
     checksum: str
     alert: Alert | None
-    skymap: SkyMap | None
+    event: GWEvent | None
 
     @classmethod
     def read(cls, content: bytes) -> Upload:
@@ -37,11 +37,11 @@ class Upload:
             raise InputError(
                 f"{_LABEL} is a form", advice="send the file itself as the body (curl --data-binary @FILE)"
             )
-        alert, skymap = read_offline(content, _LABEL, _UNPACKED_BYTES)
-        return cls(content, hashlib.sha256(content).hexdigest(), alert, skymap)
+        alert, event = read_offline(content, _LABEL, _UNPACKED_BYTES)
+        return cls(content, hashlib.sha256(content).hexdigest(), alert, event)
 
     def event_name(self, given: str | None) -> str:
-        own = self.alert.event if self.alert else self.skymap.name if self.skymap else ""
+        own = self.alert.event if self.alert else self.event.name if self.event else ""
         if given and self.alert and given != own:
             raise InputError(f"the alert is for {quoted(own)}, not {given}", advice="leave the name out")
         if not re.fullmatch(NAME, name := given or own):
@@ -56,17 +56,17 @@ class Upload:
         """
         is_news = self._is_news(state)
         new = dataclasses.replace(state, model=model or state.model)
-        if self.skymap is None:
+        if self.event is None:
             is_mock = state.mock or bool(self.alert and self.alert.mock)
             new = dataclasses.replace(new, retracted=True, mock=is_mock)
         elif is_news:
-            new = self._with_map(new, self.skymap)
+            new = self._with_map(new, self.event)
         if time is not None:
             new = dataclasses.replace(new, time=str(parse_time(_with_plus_sign(time))), time_given=True)
         has_changed = any(getattr(new, key) != getattr(state, key) for key in _SCORED_FIELDS)
         if has_changed and new.map_sha256 is not None:
             new = dataclasses.replace(new, revision=state.revision + 1)
-        return new, is_news and self.skymap is not None
+        return new, is_news and self.event is not None
 
     @property
     def _issued(self) -> str:
@@ -78,17 +78,17 @@ class Upload:
         is_late = bool(self._issued) and self._issued < state.issued
         return self.checksum not in state.seen and not is_late
 
-    def _with_map(self, state: EventState, skymap: SkyMap) -> EventState:
+    def _with_map(self, state: EventState, event: GWEvent) -> EventState:
         """The state with all that this upload says of the merger."""
-        keeps_time = state.time_given or skymap.time is None
+        keeps_time = state.time_given or event.time is None
         # The bare file of the map in use takes nothing away from the alert that brought it.
-        keeps_assessment = self.alert is None and skymap.checksum == state.map_sha256
+        keeps_assessment = self.alert is None and event.skymap.checksum == state.map_sha256
         return dataclasses.replace(
             state,
-            time=state.time if keeps_time else str(skymap.time),
-            map_sha256=skymap.checksum,
-            mock=skymap.mock,
-            assessment=state.assessment if keeps_assessment else skymap.assessment,
+            time=state.time if keeps_time else str(event.time),
+            map_sha256=event.skymap.checksum,
+            mock=event.mock,
+            assessment=state.assessment if keeps_assessment else event.assessment,
             issued=self._issued or state.issued,
             seen=(*state.seen, self.checksum),
         )

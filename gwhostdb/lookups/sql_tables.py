@@ -12,6 +12,7 @@ from gwhostdb.errors import InputError
 from gwhostdb.model.localisation import Volume, distance_slices
 from gwhostdb.resources import sql_text
 from gwhostdb.sky import healpix
+from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.sky.region import Region
 from gwhostdb.sky.skymap import SkyMap
 from gwhostdb.store.layout import identifier
@@ -43,13 +44,14 @@ def _finite_or_null(column: np.ndarray) -> pa.Array:
     return pa.array(column, mask=~np.isfinite(column))
 
 
-def add_skymap(db: duckdb.DuckDBPyConnection, skymap: SkyMap) -> None:
+def add_skymap(db: duckdb.DuckDBPyConnection, event: GWEvent) -> None:
     """Create the tables `skymap` and `event` in a database, and what sql/skymap.sql builds on them."""
+    skymap = event.skymap
     pixels = pa.concat_tables([_pixel_rows(skymap), _gap_rows(skymap)], promote_options="default")
     _create_table(db, "skymap", pixels.sort_by("hpx_lo"))
     _create_table(db, "_volume_levels", _volume_levels(skymap))
-    event = pa.table({"name": [skymap.name], "merger_time": np.array([skymap.time], "datetime64[ms]")})
-    _create_table(db, "event", event)
+    merger_time = np.array([event.time], "datetime64[ms]")
+    _create_table(db, "event", pa.table({"name": [event.name], "merger_time": merger_time}))
     db.execute(sql_text("skymap"))
 
 

@@ -11,6 +11,7 @@ from gwhostdb.model.sightlines import SightLines
 from gwhostdb.results.provenance import provenance
 from gwhostdb.results.table import Result
 from gwhostdb.settings import Settings
+from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.sky.photometry import luminosity_b
 from gwhostdb.sky.skymap import SkyMap
 from gwhostdb.store import search
@@ -24,7 +25,7 @@ _SIGHT_LINES = 4000
 _COLUMNS = ("host_id", "name", "ra", "dec", "d_l_mpc", "z_cmb", "z_type", "mag_b", "mstar_msun")
 
 
-def likeliest_galaxies(snapshot: Snapshot, skymap: SkyMap, by: str, settings: Settings) -> Result:
+def likeliest_galaxies(snapshot: Snapshot, event: GWEvent, by: str, settings: Settings) -> Result:
     """Rank the hosts inside the credible volume, best first, by the score that `by` names: "arcavi" or "mass".
 
     `meta["p_missing"]` is the chance that the host is in no catalog, and `meta["unscored"]` is the number of
@@ -32,13 +33,13 @@ def likeliest_galaxies(snapshot: Snapshot, skymap: SkyMap, by: str, settings: Se
     """
     if by not in _HOST_WEIGHTS:
         raise InputError(f"--by is {by!r}", advice="use arcavi or mass")
-    if not skymap.has_distance:
+    if not event.skymap.has_distance:
         raise InputError(
-            f"the map of {skymap.name} has no distances, which choosing galaxies needs",
+            f"the map of {event.name} has no distances, which choosing galaxies needs",
             advice="give one that has",
         )
-    volume = Volume(skymap)
-    hosts = _hosts_near_volume(snapshot, skymap, volume, settings.level)
+    volume = Volume(event.skymap)
+    hosts = _hosts_near_volume(snapshot, event.skymap, volume, settings.level)
     ra, dec = floats(hosts["ra"]), floats(hosts["dec"])
     log_density = volume.log_density(ra, dec, floats(hosts["d_l_mpc"]))
     searched_prob_vol = volume.searched_prob_vol(log_density)
@@ -47,12 +48,12 @@ def likeliest_galaxies(snapshot: Snapshot, skymap: SkyMap, by: str, settings: Se
     inside = searched_prob_vol <= settings.level
     scored = np.flatnonzero(inside & np.isfinite(log_score))
     best_first = scored[np.argsort(-log_score[scored], kind="stable")]
-    p_missing = _missing_share(snapshot, skymap, settings.replace(host_weight=_HOST_WEIGHTS[by]))
+    p_missing = _missing_share(snapshot, event.skymap, settings.replace(host_weight=_HOST_WEIGHTS[by]))
     score = targeting.normalised(log_score[best_first])
 
     table = hosts.take(best_first).add_column(0, "rank", pa.array(np.arange(len(best_first)) + 1))
     added_columns = {
-        "searched_prob": skymap.at(ra[best_first], dec[best_first]).searched_prob,
+        "searched_prob": event.skymap.at(ra[best_first], dec[best_first]).searched_prob,
         "searched_prob_vol": searched_prob_vol[best_first],
         "score": score,
         "p_cumulative": np.cumsum(score) * (1 - p_missing) * settings.level,
@@ -60,7 +61,7 @@ def likeliest_galaxies(snapshot: Snapshot, skymap: SkyMap, by: str, settings: Se
     for name, column in added_columns.items():
         table = table.append_column(name, pa.array(column))
     summary = {"by": by, "p_missing": p_missing, "unscored": int(inside.sum()) - len(scored)}
-    return Result(table, provenance(snapshot, skymap, settings) | summary)
+    return Result(table, provenance(snapshot, event, settings) | summary)
 
 
 def _hosts_near_volume(snapshot: Snapshot, skymap: SkyMap, volume: Volume, level: float) -> pa.Table:

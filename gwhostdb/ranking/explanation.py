@@ -18,7 +18,7 @@ from gwhostdb.scoring.batches import score_scene
 from gwhostdb.scoring.outlook import LightCurve
 from gwhostdb.scoring.scene import Context, gather
 from gwhostdb.settings import Settings
-from gwhostdb.sky.skymap import SkyMap
+from gwhostdb.sky.gw_event import GWEvent
 
 _LISTED_HOSTS = 5
 _SAMPLES = 20_000
@@ -78,9 +78,10 @@ class Explanation:
 class Workings:
     """What a ranking's figures are drawn from. Each part is worked out once, however many figures show it."""
 
-    def __init__(self, context: Context, skymap: SkyMap, transients: TransientList) -> None:
+    def __init__(self, context: Context, event: GWEvent, transients: TransientList) -> None:
         self.context = context
-        self.skymap = skymap
+        self.event = event
+        self.skymap = event.skymap
         self._transients = transients
         self._explained: dict[int, Explanation] = {}
 

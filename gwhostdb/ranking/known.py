@@ -14,25 +14,25 @@ from gwhostdb.scoring.curves import ages, with_made_up_mergers
 from gwhostdb.scoring.earlier import EarlierTransients
 from gwhostdb.scoring.selection import days_after, outside_reason, require_time, select
 from gwhostdb.settings import Settings
+from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.sky.region import Region
-from gwhostdb.sky.skymap import SkyMap
 from gwhostdb.store.snapshot import Snapshot
 from gwhostdb.tables.log import ReadLog
 from gwhostdb.tables.values import equals, present
 
 
 def choose(
-    snapshot: Snapshot, skymap: SkyMap, listed: TransientList | None, settings: Settings, seen: Observed
+    snapshot: Snapshot, event: GWEvent, listed: TransientList | None, settings: Settings, seen: Observed
 ) -> TransientList:
     """What is to be ranked: the list's rows, the store's, or the list's candidates with the store's background."""
     listed = None if listed is None else seen.applied_to(listed, snapshot)
     lists = all_stored(snapshot) + ([] if listed is None else [listed.rows])
-    chosen = _chosen(snapshot, skymap, listed, settings, seen)
+    chosen = _chosen(snapshot, event, listed, settings, seen)
     seen.account(chosen)
-    if seen.as_of is not None and skymap.time is not None:
-        chosen = dataclasses.replace(chosen, days_after=max(float(days_after(skymap, seen.as_of)), 1e-3))
-    chosen = EarlierTransients(skymap, settings, lists).marked(chosen)
-    return with_made_up_mergers(chosen, *ages(chosen, skymap, settings), settings)
+    if seen.as_of is not None and event.time is not None:
+        chosen = dataclasses.replace(chosen, days_after=max(float(days_after(event, seen.as_of)), 1e-3))
+    chosen = EarlierTransients(event, settings, lists).marked(chosen)
+    return with_made_up_mergers(chosen, *ages(chosen, event, settings), settings)
 
 
 def all_stored(snapshot: Snapshot) -> list[pa.Table]:
@@ -41,33 +41,33 @@ def all_stored(snapshot: Snapshot) -> list[pa.Table]:
 
 
 def _chosen(
-    snapshot: Snapshot, skymap: SkyMap, listed: TransientList | None, settings: Settings, seen: Observed
+    snapshot: Snapshot, event: GWEvent, listed: TransientList | None, settings: Settings, seen: Observed
 ) -> TransientList:
     if listed is None:
-        known = _from_store(snapshot, skymap, settings, seen)
+        known = _from_store(snapshot, event, settings, seen)
         (catalog,) = snapshot.manifest.with_role("transients")
-        if days_after(skymap, np.datetime64(catalog["updated_at"], "ms")) < settings.window_days:
+        if days_after(event, np.datetime64(catalog["updated_at"], "ms")) < settings.window_days:
             known.log.note(
                 f"The store's transients are as of {catalog['updated_at']} UTC; `gwhostdb ingest tns` updates them"
             )
         return known
 
-    chosen = select(listed, skymap, settings)
+    chosen = select(listed, event, settings)
     if equals(chosen.rows["role"], "background").any():
         if snapshot.manifest.transients_file:
             chosen.log.note(
                 "The background is the list's own; with none in the list, the store's would be used"
             )
         return chosen
-    return with_stored_background(snapshot, chosen, stored_around(snapshot, skymap, settings, seen))
+    return with_stored_background(snapshot, chosen, stored_around(snapshot, event, settings, seen))
 
 
 def stored_around(
-    snapshot: Snapshot, skymap: SkyMap, settings: Settings, seen: Observed
+    snapshot: Snapshot, event: GWEvent, settings: Settings, seen: Observed
 ) -> TransientList | None:
     """The store's candidates and background for a map, if it has transients and the map has a time."""
-    usable = snapshot.manifest.transients_file and skymap.time is not None
-    return _from_store(snapshot, skymap, settings, seen) if usable else None
+    usable = snapshot.manifest.transients_file and event.time is not None
+    return _from_store(snapshot, event, settings, seen) if usable else None
 
 
 def with_stored_background(
@@ -111,12 +111,12 @@ def stored_transients(snapshot: Snapshot, region: Region) -> TransientList:
     return TransientList(rows, rows.select(PASSED_ON), log)
 
 
-def _from_store(snapshot: Snapshot, skymap: SkyMap, settings: Settings, seen: Observed) -> TransientList:
-    inside = stored_transients(snapshot, skymap.region(settings.level))
+def _from_store(snapshot: Snapshot, event: GWEvent, settings: Settings, seen: Observed) -> TransientList:
+    inside = stored_transients(snapshot, event.skymap.region(settings.level))
     (catalog,) = snapshot.manifest.with_role("transients")
     inside.log.count(outside_reason(settings), catalog["n_rows"] - len(inside) - inside.log.left_out.total())
-    require_time(skymap, "is needed to pick transients from the store")
-    return select(seen.applied_to(inside, snapshot), skymap, settings)
+    require_time(event, "is needed to pick transients from the store")
+    return select(seen.applied_to(inside, snapshot), event, settings)
 
 
 def _joined(listed: TransientList, known: TransientList) -> TransientList:

@@ -66,7 +66,7 @@ def lead_of_only_candidate(only: Row, best_background: Row | None, context: Cont
 def doubts(first: Row, listed: TransientList, context: Context) -> list[Diagnostic]:
     """What else the first candidate may be, whatever its score. `listed` holds it alone."""
     flags = first["flags"].split(";")
-    identity = Identity(context.snapshot, context.skymap, context.settings, listed)
+    identity = Identity(context.snapshot, context.event, context.settings, listed)
     known_as = {}
     for flag, kind in (("on_star", "star"), ("on_variable", "variable"), ("on_agn", "agn")):
         if flag in flags:

@@ -16,7 +16,7 @@ from gwhostdb.ranking.observed import Observed
 from gwhostdb.results.ingested import IngestReport
 from gwhostdb.scoring.scene import Context
 from gwhostdb.settings import Settings
-from gwhostdb.sky.skymap import SkyMap
+from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.store.layout import SIDE_TABLES
 from gwhostdb.store.snapshot import Snapshot
 from gwhostdb.store.writer import locked
@@ -29,7 +29,7 @@ _USUAL = ("tns", "glade+", "ls-dr10", "ps1", "gaia", "ned", "milliquas", "vsx", 
 def choose_and_fetch(
     store: Path,
     fetch: bool | Sequence[str],
-    skymap: SkyMap,
+    event: GWEvent,
     listed: TransientList | None,
     settings: Settings,
     seen: Observed,
@@ -42,8 +42,8 @@ def choose_and_fetch(
     if listed is None and failure and not Snapshot(store, may_be_new=True).manifest.transients_file:
         raise ServiceError(failure, advice="give a list of transients instead")
     reports += _update(store, recipes, "orbits", progress)
-    chosen = choose(Snapshot(store, may_be_new=True), skymap, listed, settings, seen)
-    reports += _mirror_around(store, recipes, skymap, chosen, settings, progress)
+    chosen = choose(Snapshot(store, may_be_new=True), event, listed, settings, seen)
+    reports += _mirror_around(store, recipes, event, chosen, settings, progress)
 
     _log_reports(reports, chosen.log)
     if chosen.log.warnings and not Snapshot(store, may_be_new=True).manifest.generation:
@@ -90,7 +90,7 @@ def _update(store: Path, recipes: list[Recipe], role: str, progress: Progress) -
 def _mirror_around(
     store: Path,
     recipes: list[Recipe],
-    skymap: SkyMap,
+    event: GWEvent,
     transients: TransientList,
     settings: Settings,
     progress: Progress,
@@ -99,7 +99,7 @@ def _mirror_around(
     reports: list[IngestReport] = []
     for look_ups in (False, True):
         snapshot = Snapshot(store, may_be_new=True)
-        context = Context.of(snapshot, skymap, settings.replace(estimator="pixel", compare=False))
+        context = Context.of(snapshot, event, settings.replace(estimator="pixel", compare=False))
         jobs = [
             _job(recipe, extent_around(context, recipe, transients), progress)
             for recipe in recipes

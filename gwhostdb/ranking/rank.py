@@ -18,7 +18,7 @@ from gwhostdb.scoring import tabulate
 from gwhostdb.scoring.batches import Scored, score
 from gwhostdb.scoring.scene import Context
 from gwhostdb.settings import Settings, retired_notes
-from gwhostdb.sky.skymap import SkyMap
+from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.store.snapshot import Snapshot
 from gwhostdb.types import TableLike
 from gwhostdb.workers import Workers
@@ -26,7 +26,7 @@ from gwhostdb.workers import Workers
 
 def rank(
     snapshot: Snapshot,
-    skymap: SkyMap,
+    event: GWEvent,
     chosen: TransientList,
     settings: Settings,
     workers: Workers,
@@ -46,23 +46,23 @@ def rank(
             "posterior samples are for a kernel estimate", advice="add --estimator kde or clustered-kde"
         )
     posterior = None if samples is None else read_samples(samples, chosen.log, samples_set)
-    context = Context.of(snapshot, skymap, settings, posterior)
+    context = Context.of(snapshot, event, settings, posterior)
     return conclude(context, chosen, score(context, chosen, all_hosts, workers))
 
 
 def conclude(context: Context, chosen: TransientList, scored: Scored) -> Ranking:
     """Put scored rows in order, and add all that depends on the others: p-values, probabilities, the verdict."""
-    skymap = context.skymap
+    event = context.event
     settings = context.settings
     model = context.model
-    assert skymap is not None
+    assert event is not None
     rows = scored.rows
     if model.rate_ratios is not None:
         rows = rows.append_column("rate_ratio", pa.array(model.rate_ratios(context, rows, chosen)))
     order = verdict.best_first(rows, model.order_column)
     chosen = chosen.take(order)
     conclusion = model.conclude(context, verdict.with_significance(rows.take(order), model), chosen)
-    summary = verdict.summarise(context, skymap, conclusion, chosen)
+    summary = verdict.summarise(context, event, conclusion, chosen)
 
     # Columns that start with _ were only for the steps above.
     hidden = [name for name in conclusion.rows.column_names if name.startswith("_")]
@@ -75,10 +75,10 @@ def conclude(context: Context, chosen: TransientList, scored: Scored) -> Ranking
         background = chosen.take(np.flatnonzero(chosen["role"] == "background"))
         summary = dataclasses.replace(summary, cross_pairs=cross_pairs(context, background))
 
-    meta = provenance(context.snapshot, skymap, settings)
+    meta = provenance(context.snapshot, event, settings)
     hosts = None if scored.hosts is None else Result(_by_rank(scored.hosts, order), meta)
     return Ranking(
-        tabulate.with_extra(rows, chosen.extra), meta, summary, hosts, Workings(context, skymap, chosen)
+        tabulate.with_extra(rows, chosen.extra), meta, summary, hosts, Workings(context, event, chosen)
     )
 
 

@@ -15,7 +15,7 @@ from gwhostdb.scoring import tabulate
 from gwhostdb.scoring.models import Conclusion, Model
 from gwhostdb.scoring.scene import Context
 from gwhostdb.settings import Settings, retired_notes
-from gwhostdb.sky.skymap import SkyMap
+from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.tables.values import equals, floats, present
 
 
@@ -45,7 +45,7 @@ def with_significance(rows: pa.Table, model: Model) -> pa.Table:
     return tabulate.as_table(tabulate.columns_of(rows) | added)
 
 
-def summarise(context: Context, skymap: SkyMap, conclusion: Conclusion, chosen: TransientList) -> Summary:
+def summarise(context: Context, event: GWEvent, conclusion: Conclusion, chosen: TransientList) -> Summary:
     """The verdict on a ranking. `chosen` is in the order of its rows."""
     is_candidate = equals(conclusion.rows["role"], "candidate")
     candidates = conclusion.rows.filter(is_candidate)
@@ -53,12 +53,14 @@ def summarise(context: Context, skymap: SkyMap, conclusion: Conclusion, chosen: 
     listed = chosen.take(np.flatnonzero(is_candidate))
     leaders = candidates.slice(0, 2).to_pylist()
     manifest = context.snapshot.manifest
-    covered = min(skymap.probability_in(manifest.galaxy_sky) / float(skymap.probability.sum()), 1.0)
+    covered = min(
+        event.skymap.probability_in(manifest.galaxy_sky) / float(event.skymap.probability.sum()), 1.0
+    )
 
     doubts = leader.doubts(leaders[0], listed.take(np.arange(1)), context) if leaders else []
     diagnostics = [
         *doubts,
-        *skymap.notes,
+        *event.notes,
         *(diagnostic("reading_note", text=text) for text in chosen.log.notes),
         *conclusion.diagnostics,
         *(diagnostic("reading_warning", text=text) for text in chosen.log.warnings),
@@ -66,15 +68,15 @@ def summarise(context: Context, skymap: SkyMap, conclusion: Conclusion, chosen: 
         *checks.unknown_classes(listed),
         *checks.impostor_checks(context.snapshot, listed),
         *leader.warnings(leaders),
-        *weaknesses.of_map(context, skymap, candidates, background),
+        *weaknesses.of_map(context, event, candidates, background),
         *weaknesses.of_store(manifest, candidates, background, covered),
         *weaknesses.of_background(manifest, candidates, background),
         *_unused_light(listed, conclusion.rows),
         *retired_notes(context.settings),
     ]
     summary = Summary(
-        event=skymap.name,
-        time=None if skymap.time is None else str(skymap.time),
+        event=event.name,
+        time=None if event.time is None else str(event.time),
         n_candidates=candidates.num_rows,
         n_background=background.num_rows,
         p_event=pc.min(candidates["p_holm"]).as_py(),
@@ -85,7 +87,7 @@ def summarise(context: Context, skymap: SkyMap, conclusion: Conclusion, chosen: 
         **conclusion.summary,
     )
     summary = _with_lead(summary, candidates, background, context)
-    summary = _with_joint_far(summary, candidates, skymap, context.settings)
+    summary = _with_joint_far(summary, candidates, event, context.settings)
     return with_diagnostics(summary, diagnostics)
 
 
@@ -113,9 +115,9 @@ def _with_lead(summary: Summary, candidates: pa.Table, background: pa.Table, con
     return dataclasses.replace(summary, best=first["name"], lead=clarity, lead_reason=lead.reason)
 
 
-def _with_joint_far(summary: Summary, candidates: pa.Table, skymap: SkyMap, settings: Settings) -> Summary:
+def _with_joint_far(summary: Summary, candidates: pa.Table, event: GWEvent, settings: Settings) -> Summary:
     """Adds the joint false-alarm rate, if the merger's own is known and the candidates have p-values."""
-    far = settings.gw_far_per_year or skymap.assessment.far_per_year
+    far = settings.gw_far_per_year or event.assessment.far_per_year
     least_p_value = pc.min(candidates["p_value"]).as_py()
     if not far or least_p_value is None:
         return summary

@@ -5,8 +5,8 @@ import pyarrow as pa
 
 from gwhostdb.diagnostics import Diagnostic, diagnostic
 from gwhostdb.scoring.scene import Context
+from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.sky.healpix import radec_to_hpx
-from gwhostdb.sky.skymap import SkyMap
 from gwhostdb.store.manifest import Manifest
 from gwhostdb.tables.values import floats, matches
 
@@ -27,12 +27,12 @@ def _flagged(flag: str, candidates: pa.Table, background: pa.Table) -> dict[str,
     return counts if any(counts.values()) else {}
 
 
-def of_map(context: Context, skymap: SkyMap, candidates: pa.Table, background: pa.Table) -> list[Diagnostic]:
+def of_map(context: Context, event: GWEvent, candidates: pa.Table, background: pa.Table) -> list[Diagnostic]:
     """That the event is a mock, or that the map lacks distances."""
     found = []
-    if skymap.mock:
-        found.append(diagnostic("mock", name=skymap.name))
-    if not skymap.has_distance:
+    if event.mock:
+        found.append(diagnostic("mock", name=event.name))
+    if not event.skymap.has_distance:
         found.append(diagnostic("no_distances", basis=context.model.without_distance))
     elif counts := _flagged("no_gw_distance", candidates, background):
         source = "kernel estimate" if context.estimator else "map"

@@ -76,7 +76,7 @@ def _method(ranking: Ranking) -> _Paragraph:
         f"We used gwhostdb {ranking.meta['gwhostdb_version']}, which follows Ackley's From Localization to Discovery, "
         f"and its {settings.model} model."
     )
-    return _Paragraph([f"{method} {words.of_event(workings.skymap)}"])
+    return _Paragraph([f"{method} {words.of_event(workings.event)}"])
 
 
 def _candidate(view: View, number: int) -> _Paragraph:

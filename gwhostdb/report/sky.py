@@ -51,7 +51,8 @@ def plot_sky(ranking: Ranking, ax: Axes | None = None) -> Axes:
     Axes
         The axes that were drawn on. Their coordinates are those of the projection's plane, not RA and Dec.
     """
-    skymap = workings_of(ranking).skymap
+    event = workings_of(ranking).event
+    skymap = event.skymap
     candidates = row_indices(ranking)
     view = _choose_view(ranking, leaders=candidates[:LABELLED])
     height = 3.8 if isinstance(view, projection.AllSky) else 5.1
@@ -60,7 +61,7 @@ def plot_sky(ranking: Ranking, ax: Axes | None = None) -> Axes:
     _draw_map(ax, skymap, view)
     projection.frame(ax, view)
     mark_candidates(ax, *view.project(ranking["ra"][candidates], ranking["dec"][candidates]))
-    ax.set_title(style.short(skymap.name, 40))
+    ax.set_title(style.short(event.name, 40))
     style.legend_below(ax, 2 if 0 < len(candidates) <= LABELLED else 3)
     return ax
 

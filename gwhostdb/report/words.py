@@ -14,6 +14,7 @@ from gwhostdb.ranking.explanation import Explanation
 from gwhostdb.results.cells import UNLIKELY_HOST, number_text, printable
 from gwhostdb.scoring.outlook import LightCurve
 from gwhostdb.sky.bands import band_named
+from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.sky.skymap import SkyMap
 from gwhostdb.tables.dates import from_mjd
 
@@ -264,19 +265,19 @@ def mean_distance(skymap: SkyMap) -> tuple[float, float]:
 
 
 @lru_cache(maxsize=4)
-def of_event(skymap: SkyMap) -> str:
+def of_event(event: GWEvent) -> str:
     """Describe an event in one line: its time, its area, its distance and how promising it is."""
     parts = []
-    if skymap.time is not None:
-        time = str(skymap.time)[:19].replace("T", " ")
+    if event.time is not None:
+        time = str(event.time)[:19].replace("T", " ")
         parts.append(f"Merger at {time} UTC")
-    parts.append(f"90% within {number_text(skymap.region(0.9).area_deg2, 2)} deg²")
-    if skymap.has_distance:
-        parts.append(f"at {_mpc(*mean_distance(skymap))}")
-    if skymap.assessment.has_remnant is not None:
-        parts.append(f"chance of a remnant {percent(skymap.assessment.has_remnant)}")
-    if skymap.assessment.far_per_year:
-        parts.append(f"false-alarm rate {number_text(skymap.assessment.far_per_year, 2)} a year")
+    parts.append(f"90% within {number_text(event.skymap.region(0.9).area_deg2, 2)} deg²")
+    if event.skymap.has_distance:
+        parts.append(f"at {_mpc(*mean_distance(event.skymap))}")
+    if event.assessment.has_remnant is not None:
+        parts.append(f"chance of a remnant {percent(event.assessment.has_remnant)}")
+    if event.assessment.far_per_year:
+        parts.append(f"false-alarm rate {number_text(event.assessment.far_per_year, 2)} a year")
     return "; ".join(parts) + "."
 
 

@@ -15,7 +15,7 @@ from gwhostdb.model.curve_fits import Curves, Points
 from gwhostdb.settings import Settings
 from gwhostdb.sky import dust, healpix
 from gwhostdb.sky.bands import band_named
-from gwhostdb.sky.skymap import SkyMap
+from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.tables.dates import to_mjd
 from gwhostdb.tables.values import equals, floats
 
@@ -42,16 +42,16 @@ class RawPoints(NamedTuple):
     reason: np.ndarray  # why it is not used, or ""
 
 
-def last_day(chosen: TransientList, skymap: SkyMap) -> float:
+def last_day(chosen: TransientList, event: GWEvent) -> float:
     """The ranking's time in days after the merger: `--as-of`, or else the latest date of the list and its points."""
     candidates = chosen.rows["points"].filter(~equals(chosen.rows["role"], "background"))
     mjd = floats(pc.struct_field(pc.list_flatten(candidates), "mjd"))
-    return float(np.fmax.reduce(mjd - _merger_mjd(skymap), initial=chosen.days_after))
+    return float(np.fmax.reduce(mjd - _merger_mjd(event), initial=chosen.days_after))
 
 
-def ages(chosen: TransientList, skymap: SkyMap, settings: Settings) -> tuple[float, float]:
+def ages(chosen: TransientList, event: GWEvent, settings: Settings) -> tuple[float, float]:
     """The days within which the candidates were found, and for which they were followed, rounded up."""
-    days = np.array([chosen.days_after, last_day(chosen, skymap)])
+    days = np.array([chosen.days_after, last_day(chosen, event)])
     rounded_up = np.append(_AGES, np.inf)[np.searchsorted(_AGES, days)]
     found_by, seen_until = np.minimum(rounded_up, settings.window_days)
     return found_by, seen_until
@@ -71,17 +71,17 @@ def with_made_up_mergers(
     return chosen.with_column("delay", delay).with_column("until", until)
 
 
-def _merger_mjd(skymap: SkyMap | None) -> np.ndarray:
-    return to_mjd(np.array(skymap and skymap.time, "M8[ms]"))
+def _merger_mjd(event: GWEvent | None) -> np.ndarray:
+    return to_mjd(np.array(event and event.time, "M8[ms]"))
 
 
 def _optional_column(rows: pa.Table, name: str) -> np.ndarray:
     return floats(rows[name]) if name in rows.column_names else np.full(rows.num_rows, np.nan)
 
 
-def discovery_days(transients: TransientList, skymap: SkyMap | None) -> np.ndarray:
+def discovery_days(transients: TransientList, event: GWEvent | None) -> np.ndarray:
     """Days from each transient's merger, real or made up, to its discovery. NaN where a date is missing."""
-    found = to_mjd(transients["discovered"]) - _merger_mjd(skymap)
+    found = to_mjd(transients["discovered"]) - _merger_mjd(event)
     # A bare date stands for its noon, or on the merger's day for the middle of what was left of it.
     start = np.where((found < 0) & (found > -1), 0, found)
     found = np.where(equals(transients.rows["date_only"], True), (start + found + 1) / 2, found)
@@ -106,14 +106,14 @@ class _Given(NamedTuple):
     is_limit: np.ndarray
 
 
-def _discovery_points(transients: TransientList, skymap: SkyMap | None) -> _Given:
+def _discovery_points(transients: TransientList, event: GWEvent | None) -> _Given:
     """The list's own point, for each row that has a magnitude."""
     rows = transients.rows
     mag = floats(rows["mag"])
     listed = np.flatnonzero(~np.isnan(mag))
     return _Given(
         transient=listed,
-        day=discovery_days(transients, skymap)[listed],
+        day=discovery_days(transients, event)[listed],
         band=rows["band"].combine_chunks().take(listed),
         mag=mag[listed],
         err=floats(rows["mag_err"])[listed],
@@ -121,13 +121,13 @@ def _discovery_points(transients: TransientList, skymap: SkyMap | None) -> _Give
     )
 
 
-def _photometry(transients: TransientList, skymap: SkyMap | None) -> tuple[_Given, np.ndarray]:
+def _photometry(transients: TransientList, event: GWEvent | None) -> tuple[_Given, np.ndarray]:
     """The points of the light curves, and the transients whose discovery is among those."""
     rows = transients.rows
     is_bare_date = equals(rows["date_only"], True)
     discovery_mjd = to_mjd(transients["discovered"]) + is_bare_date / 2
     delay = _optional_column(rows, "delay")
-    merger_mjd = np.where(np.isnan(delay), _merger_mjd(skymap), discovery_mjd - delay)
+    merger_mjd = np.where(np.isnan(delay), _merger_mjd(event), discovery_mjd - delay)
 
     lists = rows["points"].combine_chunks()
     owner = pc.list_parent_indices(lists).to_numpy()
@@ -159,10 +159,10 @@ def _band_facts(band: pa.Array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return wavelength[index], extra_err[index], to_ab[index]
 
 
-def raw_points(transients: TransientList, skymap: SkyMap | None, settings: Settings) -> RawPoints:
+def raw_points(transients: TransientList, event: GWEvent | None, settings: Settings) -> RawPoints:
     """Gathers the discovery points and the light curves, and says of each point whether it can be used."""
-    discoveries = _discovery_points(transients, skymap)
-    photometry, with_repeated_discovery = _photometry(transients, skymap)
+    discoveries = _discovery_points(transients, event)
+    photometry, with_repeated_discovery = _photometry(transients, event)
     band = pa.concat_arrays([discoveries.band, photometry.band])
     wavelength, extra_err, to_ab = _band_facts(band)
     is_listed = np.arange(len(band)) < len(discoveries.transient)

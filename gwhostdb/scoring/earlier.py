@@ -8,7 +8,7 @@ import pyarrow as pa
 from gwhostdb.arrays import expand_ranges, first_of_each
 from gwhostdb.inputs.transient_list import TransientList
 from gwhostdb.settings import Settings
-from gwhostdb.sky.skymap import SkyMap
+from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.sky.sphere import separation
 from gwhostdb.tables.values import equals, floats
 
@@ -17,23 +17,23 @@ _SIGMAS = 3.0
 _WIDEST_ARCSEC = 30.0  # with errors larger than this allows, a match would mostly be chance
 
 
-def before_merger(rows: pa.Table, skymap: SkyMap) -> np.ndarray:
+def before_merger(rows: pa.Table, event: GWEvent) -> np.ndarray:
     """Which rows were discovered before the merger. A bare date on the merger's day does not count as before."""
-    if skymap.time is None:
+    if event.time is None:
         return np.zeros(rows.num_rows, bool)
     rest_of_day = np.asarray(rows["date_only"].fill_null(False)) * np.timedelta64(1, "D")
-    return rows["discovered"].to_numpy() + rest_of_day <= skymap.time - np.timedelta64(1, "ms")
+    return rows["discovered"].to_numpy() + rest_of_day <= event.time - np.timedelta64(1, "ms")
 
 
 class EarlierTransients:
     """The transients from before a merger, in order of declination so that they can be searched by place."""
 
-    def __init__(self, skymap: SkyMap, settings: Settings, lists: Iterable[pa.Table]) -> None:
+    def __init__(self, event: GWEvent, settings: Settings, lists: Iterable[pa.Table]) -> None:
         """`lists` have all their rows, since one too old to be background is an older transient all the same."""
         self._usual_err = settings.transient_err_arcsec
         tables = []
         for rows in lists:
-            is_earlier = before_merger(rows, skymap)
+            is_earlier = before_merger(rows, event)
             if "role" in rows.column_names:
                 is_earlier |= equals(rows["role"], "background")
             tables.append(rows.select(_COLUMNS).filter(is_earlier))

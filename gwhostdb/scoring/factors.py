@@ -8,17 +8,17 @@ from gwhostdb.inputs.transient_list import TransientList
 from gwhostdb.model.timing import time_term
 from gwhostdb.scoring.selection import days_after, require_time
 from gwhostdb.settings import Settings
-from gwhostdb.sky.skymap import SkyMap
+from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.tables.values import equals
 
 
-def _time(skymap: SkyMap, transients: TransientList, settings: Settings) -> np.ndarray | None:
+def _time(event: GWEvent, transients: TransientList, settings: Settings) -> np.ndarray | None:
     """The time term: how well the delay from the merger to each discovery fits a counterpart."""
     if settings.time_term == "none":
         return None
-    require_time(skymap, "the time term needs")
-    discovered = days_after(skymap, transients["discovered"])
-    last_unseen = days_after(skymap, transients["last_nondetection"])
+    require_time(event, "the time term needs")
+    discovered = days_after(event, transients["discovered"])
+    last_unseen = days_after(event, transients["last_nondetection"])
     # A candidate with a bare date on the merger's day is taken halfway through what was left of that day.
     is_background = equals(transients.rows["role"], "background")
     same_day = transients["date_only"] & ~is_background & (discovered < 0) & (discovered > -1)
@@ -27,4 +27,4 @@ def _time(skymap: SkyMap, transients: TransientList, settings: Settings) -> np.n
 
 
 # By the name of its column.
-FACTORS: dict[str, Callable[[SkyMap, TransientList, Settings], np.ndarray | None]] = {"i_time": _time}
+FACTORS: dict[str, Callable[[GWEvent, TransientList, Settings], np.ndarray | None]] = {"i_time": _time}

@@ -13,7 +13,7 @@ from gwhostdb.inputs.transient_list import TransientList
 from gwhostdb.lookups.minor_planets import MinorPlanetMatches, minor_planets_at
 from gwhostdb.scoring import curves
 from gwhostdb.settings import Settings
-from gwhostdb.sky.skymap import SkyMap
+from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.store import stars
 from gwhostdb.store.snapshot import Snapshot
 from gwhostdb.tables.dates import to_mjd
@@ -29,14 +29,14 @@ class Identity:
     """What else some transients are known to be. Each answer is an array, worked out when first asked for."""
 
     snapshot: Snapshot
-    skymap: SkyMap | None
+    event: GWEvent | None
     settings: Settings
     transients: TransientList
 
     @cached_property
     def points(self) -> curves.RawPoints:
         """All their photometry, with the reason for leaving out each point that is not used."""
-        return curves.raw_points(self.transients, self.skymap, self.settings)
+        return curves.raw_points(self.transients, self.event, self.settings)
 
     @cached_property
     def classified(self) -> np.ndarray:
@@ -47,8 +47,8 @@ class Identity:
     def under(self) -> dict[str, stars.UnderlyingSource]:
         """What lies under each on its date, or else the merger's. With neither, at any time since Gaia's."""
         date = self.transients["discovered"]
-        if self.skymap and self.skymap.time is not None:
-            date = np.where(np.isnat(date), self.skymap.time, date)
+        if self.event and self.event.time is not None:
+            date = np.where(np.isnat(date), self.event.time, date)
         first = np.where(np.isnat(date), stars.EPOCH, date)
         last = np.where(np.isnat(date), np.datetime64("now", "ms"), date)
         return stars.sources_under(

@@ -33,11 +33,11 @@ def with_chances(
     context: Context, rows: pa.Table, chosen: TransientList, counterpart: Counterpart
 ) -> Conclusion:
     """Adds `p_counterpart` to rows that are in order and have their `rate_ratio`."""
-    assert context.skymap is not None
+    assert context.event is not None
     settings = context.settings
     is_candidate = equals(rows["role"], "candidate")
     ratios = floats(rows["rate_ratio"])[is_candidate]
-    until_day = min(last_day(chosen, context.skymap), settings.window_days)
+    until_day = min(last_day(chosen, context.event), settings.window_days)
     list_depth = depth_of(listed_magnitudes(chosen)[is_candidate], settings)
     kilonova_prior = settings.kilonova_prior * counterpart.alert_factor
     p_seen = _p_seen(context, until_day)

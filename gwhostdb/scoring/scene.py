@@ -27,6 +27,7 @@ from gwhostdb.scoring.identity import Identity
 from gwhostdb.scoring.models import Model, model_named
 from gwhostdb.settings import Settings
 from gwhostdb.sky.frames import helio_to_cmb
+from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.sky.skymap import SkyMap
 from gwhostdb.store.finder import Hits
 from gwhostdb.store.nearby import Nearby
@@ -41,7 +42,7 @@ class Context:
     """What stays the same for every transient of one run."""
 
     snapshot: Snapshot
-    skymap: SkyMap | None
+    event: GWEvent | None  # None when hosts are found without a map
     settings: Settings
     calibrations: Mapping[str, PhotoZCalibration]
     estimator: Estimator | None  # None reads the map's pixels
@@ -51,9 +52,10 @@ class Context:
 
     @classmethod
     def of(
-        cls, snapshot: Snapshot, skymap: SkyMap | None, settings: Settings, samples: np.ndarray | None = None
+        cls, snapshot: Snapshot, event: GWEvent | None, settings: Settings, samples: np.ndarray | None = None
     ) -> Context:
         """Prepares a run. A kernel estimate uses the posterior `samples`, or else draws from the map."""
+        skymap = event.skymap if event else None
         estimator = None
         if skymap and settings.estimator != "pixel":
             if samples is None:
@@ -61,7 +63,12 @@ class Context:
             estimator = fit_estimator(samples, settings)
         volume = Volume(skymap) if settings.compare and skymap and skymap.has_distance else None
         prepared = model_named(settings.model).prepare(skymap, settings)
-        return cls(snapshot, skymap, settings, calibrations(snapshot, settings), estimator, volume, prepared)
+        return cls(snapshot, event, settings, calibrations(snapshot, settings), estimator, volume, prepared)
+
+    @property
+    def skymap(self) -> SkyMap | None:
+        """The event's map."""
+        return self.event.skymap if self.event else None
 
     @property
     def model(self) -> Model:
@@ -158,7 +165,7 @@ def gather(context: Context, transients: TransientList) -> Scene:
         hits=hits,
         nearby=nearby,
         factors=_factors(context, transients),
-        identity=Identity(context.snapshot, context.skymap, settings, transients),
+        identity=Identity(context.snapshot, context.event, settings, transients),
     )
 
 
@@ -201,9 +208,9 @@ def _own_redshifts(transients: TransientList, settings: Settings) -> HostDistanc
 
 def _factors(context: Context, transients: TransientList) -> dict[str, np.ndarray]:
     """The values of each of `FACTORS` that is switched on. They all need a map."""
-    if context.skymap is None:
+    if context.event is None:
         return {}
-    values = {name: factor(context.skymap, transients, context.settings) for name, factor in FACTORS.items()}
+    values = {name: factor(context.event, transients, context.settings) for name, factor in FACTORS.items()}
     return {name: column for name, column in values.items() if column is not None}
 
 

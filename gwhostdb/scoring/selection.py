@@ -9,6 +9,7 @@ import pyarrow as pa
 from gwhostdb.errors import NoMergerTimeError
 from gwhostdb.inputs.transient_list import TransientList
 from gwhostdb.settings import Settings
+from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.sky.region import Region
 from gwhostdb.sky.skymap import SkyMap
 from gwhostdb.tables import positions
@@ -37,37 +38,37 @@ def outside_reason(settings: Settings) -> str:
     return f"outside the {settings.level * 100:g}% region"
 
 
-def days_after(skymap: SkyMap, times: Any) -> np.ndarray:
+def days_after(event: GWEvent, times: Any) -> np.ndarray:
     """Days from the merger to each time; NaN where either is unknown."""
-    return (times - (np.datetime64("NaT", "ms") if skymap.time is None else skymap.time)) / DAY
+    return (times - (np.datetime64("NaT", "ms") if event.time is None else event.time)) / DAY
 
 
-def require_time(skymap: SkyMap, reason: str) -> np.datetime64:
-    if skymap.time is None:
+def require_time(event: GWEvent, reason: str) -> np.datetime64:
+    if event.time is None:
         raise NoMergerTimeError(
-            f"the map of {skymap.name} has no merger time, which {reason}", advice="give it with --time"
+            f"the map of {event.name} has no merger time, which {reason}", advice="give it with --time"
         )
-    return skymap.time
+    return event.time
 
 
 def sort_out(
-    transients: TransientList, skymap: SkyMap, settings: Settings
+    transients: TransientList, event: GWEvent, settings: Settings
 ) -> tuple[TransientList, np.ndarray]:
     """The list with a role in every row, and why each row is to be left out: "" if it is not."""
     role, ra, dec, error = (transients[name] for name in ("role", "ra", "dec", "pos_err_arcsec"))
-    inside = in_region(skymap, ra, dec, error, settings)
+    inside = in_region(event.skymap, ra, dec, error, settings)
     if (
         transients.could_be_hours
         and not inside.any()
-        and in_region(skymap, ra * 15, dec, error, settings).mean() > 0.5
+        and in_region(event.skymap, ra * 15, dec, error, settings).mean() > 0.5
     ):
         raise positions.hours_error(transients.log.label, "only as hours do they fall in the map's region")
 
     undecided = ~present(transients.rows["role"])
     dated = undecided & ~np.isnat(transients["discovered"])
     if dated.any():
-        require_time(skymap, "is needed to sort dated transients")
-    delay = days_after(skymap, transients["discovered"])
+        require_time(event, "is needed to sort dated transients")
+    delay = days_after(event, transients["discovered"])
     same_day = dated & transients["date_only"] & (delay < 0) & (delay > -1)
 
     faults = {
@@ -97,9 +98,9 @@ def sort_out(
     return dataclasses.replace(transients, rows=rows, days_before=days_before, days_after=so_far), reasons
 
 
-def select(transients: TransientList, skymap: SkyMap, settings: Settings) -> TransientList:
+def select(transients: TransientList, event: GWEvent, settings: Settings) -> TransientList:
     """The candidates and background sources, each with its role. The log counts the rest by reason."""
-    transients, reasons = sort_out(transients, skymap, settings)
+    transients, reasons = sort_out(transients, event, settings)
     for reason in sorted(set(reasons) - {""}):
         transients.log.count(reason, int((reasons == reason).sum()))
         if len(transients) <= _NAMED_UP_TO:

@@ -119,7 +119,7 @@ class Pages:
                 row |= {"others": _other_names(record), "latest": words.brightness(record or {})}
             return {
                 "view": view,
-                "about": words.of_event(workings.skymap),
+                "about": words.of_event(workings.event),
                 "summary": ranking.summary,
                 "rows": rows,
                 "scores": score_headings(ranking),

@@ -1,14 +1,12 @@
 """A localisation: probability and distance on HEALPix pixels of mixed orders."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from gwhostdb.diagnostics import Diagnostic
 from gwhostdb.sky import healpix
-from gwhostdb.sky.assessment import Assessment
 from gwhostdb.sky.region import Region
 
 
@@ -34,12 +32,7 @@ class SkyMap:
     density: np.ndarray
     mu: np.ndarray
     sigma: np.ndarray
-    name: str = ""
-    time: np.datetime64 | None = None
-    checksum: str = ""
-    mock: bool = False
-    notes: tuple[Diagnostic, ...] = ()  # what its reader should be told
-    assessment: Assessment = field(default_factory=Assessment)  # from its alert
+    checksum: str = ""  # of the file that it was read from
 
     @cached_property
     def hi(self) -> np.ndarray:

@@ -22,17 +22,17 @@ _RETRY_S = 5.0
 
 def _reason_to_pass_over(upload: Upload, wanted: Alerts) -> str:
     """Says why an alert makes no new event, or returns "". A bare map has only its area to be judged by."""
-    skymap = upload.skymap
-    assert skymap is not None
+    event = upload.event
+    assert event is not None
     if upload.alert:
         if wanted.significant and upload.alert.significant is False:
             return "it is not significant"
-        has_ns = skymap.assessment.has_ns
+        has_ns = event.assessment.has_ns
         if (has_ns or 0) < wanted.min_has_ns:
             chance = "not given" if has_ns is None else percent(has_ns)
             return f"its chance of a neutron star is {chance}"
     if wanted.max_area_deg2:
-        area_deg2 = skymap.region(_AREA_LEVEL).area_deg2
+        area_deg2 = event.skymap.region(_AREA_LEVEL).area_deg2
         if area_deg2 > wanted.max_area_deg2:
             return f"its 90% region has {area_deg2:,.0f} deg²"
     return ""
@@ -41,7 +41,7 @@ def _reason_to_pass_over(upload: Upload, wanted: Alerts) -> str:
 def _is_mock(upload: Upload) -> bool:
     if upload.alert:
         return upload.alert.mock
-    return bool(upload.skymap and upload.skymap.mock)
+    return bool(upload.event and upload.event.mock)
 
 
 class AlertListener:
@@ -128,7 +128,7 @@ class AlertListener:
         wanted = context.config.alerts
         if _is_mock(upload) and not wanted.mocks:
             return False
-        is_retraction = upload.skymap is None
+        is_retraction = upload.event is None
         if is_retraction:
             context.ledger.write(name, _EARLY_RETRACTIONS_PART, {"retracted": True})
             return False

@@ -111,8 +111,8 @@ class Announcer:
                 noticed_at = self._noticed_at.setdefault(state.name, time.monotonic())
                 if time.monotonic() < noticed_at + _WAIT_FOR_GALAXIES_S:
                     return False
-            assert scoring.skymap is not None
-            message = news.arrival(state, scoring.skymap, pointings, context.link)
+            assert scoring.event is not None
+            message = news.arrival(state, scoring.event, pointings, context.link)
             self._tell(state.name, {"arrived": True}, message)
         self._announced_events.add(event)
         return True

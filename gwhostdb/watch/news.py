@@ -11,7 +11,7 @@ from gwhostdb.live.targets import Pointings
 from gwhostdb.report import words
 from gwhostdb.report.rows import explained
 from gwhostdb.results.cells import printable
-from gwhostdb.sky.skymap import SkyMap
+from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.watch.ledger import Message
 
 _PEAK_ABS_MAG = -15.9  # of AT2017gfo
@@ -35,13 +35,13 @@ def _event_message(state: EventState, title: str, lines: list[str], link: str) -
     return Message(_inert(f"{prefix}{state.name}: {title}"), "\n".join([*inert_lines, link]))
 
 
-def arrival(state: EventState, skymap: SkyMap, pointings: Pointings | None, link: str) -> Message:
+def arrival(state: EventState, event: GWEvent, pointings: Pointings | None, link: str) -> Message:
     """Words the message for a new event: where it is, how bright a kilonova would be, and where to point."""
-    peak = [skymap.density.argmax()]
-    ra, dec = skymap.position_of((skymap.lo[peak] + skymap.hi[peak]) // 2)
-    lines = [words.of_event(skymap), f"The map peaks at {words.sexagesimal(ra[0], dec[0])}."]
-    if skymap.has_distance:
-        distance_mpc = words.mean_distance(skymap)[0]
+    peak = [event.skymap.density.argmax()]
+    ra, dec = event.skymap.position_of((event.skymap.lo[peak] + event.skymap.hi[peak]) // 2)
+    lines = [words.of_event(event), f"The map peaks at {words.sexagesimal(ra[0], dec[0])}."]
+    if event.skymap.has_distance:
+        distance_mpc = words.mean_distance(event.skymap)[0]
         mag = _PEAK_ABS_MAG + 5 * math.log10(distance_mpc) + 25
         lines.append(f"A kilonova like AT2017gfo would reach magnitude {mag:.1f}.")
     if pointings and pointings.rows:

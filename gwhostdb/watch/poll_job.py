@@ -44,7 +44,7 @@ class PollJob:
     @property
     def is_finished(self) -> bool:
         """Whether this is a background that has been saved whole for the event's map."""
-        return self.search.seen.get(_WHOLE_FOR_MAP) == self.search.skymap.checksum
+        return self.search.seen.get(_WHOLE_FOR_MAP) == self.search.event.skymap.checksum
 
     @property
     def is_cut_off(self) -> bool:
@@ -66,7 +66,7 @@ class PollJob:
             self._save(found)
             return
         if search.is_background and not search.problems:
-            self._save(Found([], {_WHOLE_FOR_MAP: search.skymap.checksum}))
+            self._save(Found([], {_WHOLE_FOR_MAP: search.event.skymap.checksum}))
         self._rest(every_s)
         self.n_polls += 1
         self.fault = ""
@@ -88,7 +88,7 @@ class PollJob:
         search = self.search
         records = self._validated(found.records)
         self._merge(records)
-        merger = str(search.skymap.time)
+        merger = str(search.event.time)
         self.roles.update(_role_of(record, merger) for record in records)
         marks = {name: mark for name, mark in found.marks.items() if _saving_key(name) not in search.problems}
         if marks:

@@ -73,15 +73,15 @@ class Poller:
         ledger = self._context.ledger
         # The revision is read before the map: if a new map comes between the two, the job is made again.
         revision = event.state.revision
-        skymap = event.context().skymap
-        assert skymap is not None
-        merger_mjd = float(to_mjd(np.array(skymap.time)))
+        gw_event = event.context().event
+        assert gw_event is not None
+        merger_mjd = float(to_mjd(np.array(gw_event.time)))
         spans_background = is_background or not self._is_remote
         first_mjd = merger_mjd - settings.background_days if spans_background else merger_mjd
         last_mjd = merger_mjd if is_background else merger_mjd + settings.window_days
         part = f"{self.name} background" if is_background else self.name
         seen = ledger.read(event.state.name, part)
-        search = Search(skymap, settings, first_mjd, last_mjd, is_background, seen, event.place_of)
+        search = Search(gw_event, settings, first_mjd, last_mjd, is_background, seen, event.place_of)
         return PollJob(event, revision, search, ledger, part)
 
     def _take_turn(self, now: float) -> PollJob | None:

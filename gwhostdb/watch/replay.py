@@ -57,8 +57,8 @@ def _issued_mjd(path: Path) -> float | None:
         return None
     if upload.alert and upload.alert.issued:
         moment = np.array(upload.alert.issued, "M8[ms]")
-    elif upload.skymap and upload.skymap.time is not None:
-        moment = np.array(upload.skymap.time, "M8[ms]")
+    elif upload.event and upload.event.time is not None:
+        moment = np.array(upload.event.time, "M8[ms]")
     else:
         raise InputError(f"{path} has no time, so it has no place in a replay", advice="take it out")
     return float(to_mjd(moment))

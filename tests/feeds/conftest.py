@@ -2,7 +2,7 @@ import pytest
 
 from gwhostdb import Settings
 from gwhostdb.feeds.search import Search
-from gwhostdb.inputs.skymaps import read_skymap
+from gwhostdb.inputs.skymaps import read_event
 from gwhostdb.live.status import Status
 from gwhostdb.watch.context import RetryingClient
 from tests.support.making import HERE, write_map
@@ -16,8 +16,8 @@ def search(tmp_path, monkeypatch):
         monkeypatch.setenv(name, value)
 
     def make(centre=HERE, first=MERGER_MJD, last=MERGER_MJD + 7, **options):
-        skymap = read_skymap(write_map(tmp_path / "map.fits", centre=centre, width_deg=2))
-        return Search(skymap, Settings(), first, last, **options)
+        event = read_event(write_map(tmp_path / "map.fits", centre=centre, width_deg=2))
+        return Search(event, Settings(), first, last, **options)
 
     return make
 

@@ -68,7 +68,7 @@ def test_the_cones_find_all_of_the_region_once(feed, centre, sky, search, poll):
     ]
     stock(sky, feed, *things)
     asked = search(centre)
-    inside = asked.skymap.at(places["ra"], places["dec"]).denser_prob < asked.settings.level
+    inside = asked.event.skymap.at(places["ra"], places["dec"]).denser_prob < asked.settings.level
     assert 10 < inside.sum() < 70
     assert set(poll(FEEDS[feed], asked)) == {
         each.name for each, wanted in zip(things, inside, strict=True) if wanted

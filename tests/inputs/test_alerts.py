@@ -7,7 +7,7 @@ import pytest
 
 from gwhostdb import InputError, ServiceError
 from gwhostdb.inputs import remote_maps
-from gwhostdb.inputs.skymaps import read_skymap
+from gwhostdb.inputs.skymaps import read_event
 from tests.support.making import GW170817, SOAK, TRANSIENTS, write_map
 from tests.support.standin import Reply
 
@@ -51,15 +51,15 @@ def test_each_kind_of_alert_gives_its_map_name_and_time(services):
         voevent(),
         voevent(),
     ):
-        skymap = read_skymap(source)
-        assert (skymap.name, str(skymap.time), skymap.mock, skymap.checksum) == (
+        event = read_event(source)
+        assert (event.name, str(event.time), event.mock, event.skymap.checksum) == (
             "S200110a",
             WHEN,
             False,
-            read_skymap(GW170817).checksum,
+            read_event(GW170817).skymap.checksum,
         )
     assert len(services.requests) == 1
-    assert read_skymap(voevent(role="test")).mock
+    assert read_event(voevent(role="test")).mock
 
 
 def test_a_mock_event_is_labelled(demo_store):
@@ -83,7 +83,7 @@ def test_a_mock_event_is_labelled(demo_store):
 )
 def test_an_alert_with_nothing_to_rank_says_what_it_is(source, message):
     with pytest.raises(InputError, match=message):
-        read_skymap(source)
+        read_event(source)
 
 
 def test_a_superevent_gives_its_newest_best_map_from_the_cache_even_when_gracedb_is_down(
@@ -98,7 +98,7 @@ def test_a_superevent_gives_its_newest_best_map_from_the_cache_even_when_gracedb
             ).read_bytes()
 
     with pytest.raises(InputError, match="does not exist"):
-        read_skymap("S200110a")
+        read_event("S200110a")
     names = [
         "bayestar.fits.gz,0",
         "bayestar.multiorder.fits",
@@ -106,17 +106,17 @@ def test_a_superevent_gives_its_newest_best_map_from_the_cache_even_when_gracedb
         "bayestar.multiorder.fits,10",
     ]
     publish(names)
-    assert read_skymap("S200110a").mu[0] == 103
+    assert read_event("S200110a").skymap.mu[0] == 103
     publish([*names, "Bilby.multiorder.fits,0"])
-    assert read_skymap("S200110a").mu[0] == read_skymap("S200110a").mu[0] == 104
+    assert read_event("S200110a").skymap.mu[0] == read_event("S200110a").skymap.mu[0] == 104
     assert sum("fits" in request.path for request in services.requests) == 2
 
     services.faults = [Reply(status=503)] * 8
-    assert read_skymap("S200110a").mu[0] == 104
+    assert read_event("S200110a").skymap.mu[0] == 104
     assert "may be out of date" in caplog.text
     publish(names, ["ADVNO"])
     with pytest.raises(InputError, match="retracted"):
-        read_skymap("S200110a")
+        read_event("S200110a")
 
 
 def test_a_url_is_cached_but_an_error_page_is_not(services):
@@ -124,10 +124,10 @@ def test_a_url_is_cached_but_an_error_page_is_not(services):
     services.files["example.org/map.fits"] = GW170817.read_bytes()
     services.faults = [Reply(status=500)] * 4 + [Reply(b"<html>Sign in</html>")]
     with pytest.raises(ServiceError, match="HTTP 500"):
-        read_skymap(url)
+        read_event(url)
     with pytest.raises(InputError, match="not a sky map"):
-        read_skymap(url)
-    assert read_skymap(url).name == read_skymap(url).name == "GW170817"
+        read_event(url)
+    assert read_event(url).name == read_event(url).name == "GW170817"
     assert len(services.requests) == 6
     assert remote_maps.cache_path(url).exists()
 
@@ -170,21 +170,21 @@ def test_the_latest_notice_names_the_map_and_versions_count_within_one_name(serv
     for listed, expected in ((files, 3), (files | notices, 1)):
         services.files |= {f"{EVENT}files/{name}": content for name, content in listed.items()}
         services.files[f"{EVENT}files/"] = json.dumps(dict.fromkeys(listed, "")).encode()
-        skymap = read_skymap("S200110a")
-        assert (skymap.mu[0], maps[expected] in str(skymap.notes[0])) == (100 + expected, True)
+        event = read_event("S200110a")
+        assert (event.skymap.mu[0], maps[expected] in str(event.notes[0])) == (100 + expected, True)
 
 
 def test_a_notice_of_the_second_run(services):
     with pytest.raises(InputError, match="retracted"):
-        read_skymap(notice_of(retraction="true"))
+        read_event(notice_of(retraction="true"))
     services.files["example.org/map.fits"] = Reply(status=401)
     with pytest.raises(InputError, match=r"https://example.org/map.fits.*as a file"):
-        read_skymap(notice_of("https://example.org/map.fits", "skymap_fits_basic"))
+        read_event(notice_of("https://example.org/map.fits", "skymap_fits_basic"))
 
 
 def test_real_notices_lead_to_their_maps(services, data):
     services.files["gracedb.ligo.org/api/events/G298048/files/bayestar.fits.gz"] = GW170817.read_bytes()
-    assert read_skymap(data / "replies/voevent_G298048-1-Initial.xml").name == "G298048"
+    assert read_event(data / "replies/voevent_G298048-1-Initial.xml").name == "G298048"
     event, notice = EVENT.replace("S200110a", "S200115j"), "S200115j-5-Update.xml"
     services.files |= {
         event: b'{"superevent_id": "S200115j", "labels": []}',
@@ -192,4 +192,4 @@ def test_real_notices_lead_to_their_maps(services, data):
         f"{event}files/{notice}": (data / f"replies/voevent_{notice}").read_bytes(),
         f"{event}files/LALInference.fits.gz,0": GW170817.read_bytes(),
     }
-    assert "LALInference.fits.gz,0" in str(read_skymap("S200115j").notes[0])
+    assert "LALInference.fits.gz,0" in str(read_event("S200115j").notes[0])

@@ -13,7 +13,7 @@ from astropy.table import Table
 
 from gwhostdb import InputError
 from gwhostdb.inputs.samples import read_samples
-from gwhostdb.inputs.skymaps import read_skymap
+from gwhostdb.inputs.skymaps import read_event
 from gwhostdb.tables.log import ReadLog
 from tests.support.making import AT, AWKWARD, GW170817, MERGER, write_map
 
@@ -35,13 +35,13 @@ def test_a_maps_units_are_converted_or_refused_by_name(demo_store, tmp_path):
     )
     assert (ours["i_sky"], ours["i_dist"]) == pytest.approx((usual["i_sky"], usual["i_dist"]), rel=1e-5)
     with pytest.raises(InputError, match="DISTMU is in km / s"):
-        read_skymap(
+        read_event(
             saved(tmp_path, lambda table: setattr(table["DISTMU"], "unit", "km/s"))
             .read_bytes()
             .replace(b"km s-1", b"km / s")
         )
     with pytest.raises(InputError, match="frame fk4 B1950"):
-        read_skymap(saved(tmp_path, lambda table: table.meta.update(EQUINOX=1950.0)))
+        read_event(saved(tmp_path, lambda table: table.meta.update(EQUINOX=1950.0)))
 
 
 @pytest.mark.parametrize(
@@ -94,7 +94,7 @@ def test_a_partial_map_of_healpy_is_named_by_its_file(tmp_path):
         tmp_path / "S250101a.fits", pixels, partial=True, column_names=["PROB"], dtype=np.float64
     )
     assert fits.getval(tmp_path / "S250101a.fits", "OBJECT", 1) == "PARTIAL"
-    assert read_skymap(tmp_path / "S250101a.fits").name == "S250101a"
+    assert read_event(tmp_path / "S250101a.fits").name == "S250101a"
 
 
 def test_a_joint_map_is_mentioned_and_used_only_on_request(run, demo_store, tmp_path):

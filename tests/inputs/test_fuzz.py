@@ -185,8 +185,8 @@ def alerts(tmp_path_factory):
 
 def check_upload(content):
     with read_or_refused():
-        alert, skymap = read_offline(content, "upload", 10**8)
-        assert alert.retracted if skymap is None else skymap.probability.sum() == pytest.approx(1)
+        alert, event = read_offline(content, "upload", 10**8)
+        assert alert.retracted if event is None else event.skymap.probability.sum() == pytest.approx(1)
 
 
 @many

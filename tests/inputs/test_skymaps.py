@@ -8,7 +8,7 @@ from astropy.io import fits
 from astropy.table import Table
 
 from gwhostdb import InputError
-from gwhostdb.inputs.skymaps import read_skymap
+from gwhostdb.inputs.skymaps import read_event
 from tests.support.making import GW170817, TRANSIENTS, random_galaxies, write_map
 
 PLACES = random_galaxies(2000)
@@ -26,7 +26,7 @@ def test_flat_maps_match_healpy(tmp_path, nest, distance, name):
     healpy.write_map(
         tmp_path / name, layers[: len(columns)], nest=nest, column_names=columns, dtype=np.float64
     )
-    here = read_skymap(tmp_path / name).at(PLACES["ra"], PLACES["dec"])
+    here = read_event(tmp_path / name).skymap.at(PLACES["ra"], PLACES["dec"])
     pixel = healpy.ang2pix(16, PLACES["ra"], PLACES["dec"], nest=nest, lonlat=True)
     np.testing.assert_allclose(here.density * healpy.nside2pixarea(16), layers[0, pixel])
     np.testing.assert_allclose(here.mu, layers[1, pixel] if distance else np.inf)
@@ -42,12 +42,13 @@ def test_a_multi_order_map_matches_ligo_skymap():
         SkyCoord(places["ra"], places["dec"], unit="deg"),
         contours=[0.9],
     )
-    skymap = read_skymap(GW170817)
+    event = read_event(GW170817)
+    skymap = event.skymap
     here = skymap.at(places["ra"], places["dec"])
     np.testing.assert_allclose(here.density, theirs.probdensity, rtol=1e-6)
     np.testing.assert_allclose(here.searched_prob, theirs.searched_prob, atol=1e-6)
     assert skymap.region(0.9).area_deg2 == pytest.approx(theirs.contour_areas[0], rel=1e-3)
-    assert (skymap.name, str(skymap.time)) == ("GW170817", "2017-08-17T12:41:04.400")
+    assert (event.name, str(event.time)) == ("GW170817", "2017-08-17T12:41:04.400")
 
 
 def test_unsigned_pixel_numbers_and_missing_sky(tmp_path):
@@ -55,7 +56,7 @@ def test_unsigned_pixel_numbers_and_missing_sky(tmp_path):
         {"UNIQ": np.array([4, 5], np.uint64), "PROBDENSITY": [1.5 / np.pi] * 2}, meta={"ORDERING": "NUNIQ"}
     )
     table.write(tmp_path / "map.fits")
-    assert read_skymap(tmp_path / "map.fits").at(
+    assert read_event(tmp_path / "map.fits").skymap.at(
         np.array([45.0, 45]), np.array([50.0, -50])
     ).density == pytest.approx([1.5 / np.pi, 0])
 
@@ -78,12 +79,12 @@ def test_what_is_not_a_whole_map_is_refused(tmp_path):
         (gzip.compress(whole)[:-4], "cut off"),
     ]:
         with pytest.raises(InputError, match=cause):
-            read_skymap(source)
+            read_event(source)
 
 
 def test_flat_and_multi_order_forms_of_a_real_map_agree(data):
     flat, multi = (
-        read_skymap(data / f"skymaps/S190425z_bayestar.{end}").at(PLACES["ra"], PLACES["dec"])
+        read_event(data / f"skymaps/S190425z_bayestar.{end}").skymap.at(PLACES["ra"], PLACES["dec"])
         for end in ("fits.gz", "multiorder.fits")
     )
     np.testing.assert_allclose(flat, multi, rtol=1e-6)

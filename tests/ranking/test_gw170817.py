@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.paper_tables import papers_store, published
 from gwhostdb import Settings
-from gwhostdb.inputs.skymaps import read_skymap
+from gwhostdb.inputs.skymaps import read_event
 from gwhostdb.model.sightlines import SightLines
 from tests.support.making import GW170817, SOAK, TRANSIENTS, by_name
 
@@ -27,7 +27,7 @@ def test_the_kilonova_ranks_first(demo_store):
 
 
 def test_cone_radius_of_the_kilonova():
-    here = read_skymap(GW170817).at(np.array([197.450371]), np.array([-23.381486]))
+    here = read_event(GW170817).skymap.at(np.array([197.450371]), np.array([-23.381486]))
     assert SightLines.from_ansatz(here.mu, here.sigma, Settings()).cone_radius_arcsec(Settings()) == [1040]
 
 

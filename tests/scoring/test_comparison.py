@@ -3,7 +3,7 @@ import pytest
 from astropy.coordinates import SkyCoord
 from scipy import stats
 
-from gwhostdb.inputs.skymaps import read_skymap
+from gwhostdb.inputs.skymaps import read_event
 from tests.support.making import (
     GW170817,
     beside,
@@ -39,7 +39,7 @@ def test_comparison_columns_match_ligo_skymap(store):
     )
     density = sky * norm * stats.norm.pdf(radii, mu, sigma)
     probability = density * uniq2pixarea(pixels["UNIQ"])[:, None] * radii**2 * 0.05
-    here = read_skymap(GW170817).at(places["ra"], places["dec"])
+    here = read_event(GW170817).skymap.at(places["ra"], places["dec"])
     at_hosts = (
         here.density
         * parameters_to_moments(here.mu, here.sigma)[2]

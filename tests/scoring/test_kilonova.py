@@ -9,7 +9,7 @@ from scipy.interpolate import CubicSpline
 
 import gwhostdb
 from gwhostdb import InputError, Settings
-from gwhostdb.inputs.skymaps import read_skymap
+from gwhostdb.inputs.skymaps import read_event
 from gwhostdb.model.curve_fits import Curves, Points, no_points
 from gwhostdb.model.distance_grid import MODULI
 from gwhostdb.scoring.outlook import MapExpectations
@@ -73,7 +73,7 @@ def rank(scene):
 def test_the_odds_match_brute_force_quadrature(store, scene, columns, posterior):
     store.ingest("table", [galaxy("g", *HERE, a_arcsec=30, b_arcsec=30, **columns)], name="g", cone=FIELD)
     settings, place, d = Settings(model="kilonova"), beside(*HERE, 30, 0), UNIVERSE.d
-    expected, p_gw = MapExpectations(read_skymap(scene[1]), settings), UNIVERSE.gw(150, 30)
+    expected, p_gw = MapExpectations(read_event(scene[1]).skymap, settings), UNIVERSE.gw(150, 30)
     dimming = 2.545 * dust.reddening(*np.array([[place["ra"]], [place["dec"]]]))[0]
     reach = (
         10 ** (0.4 * (5.48 - 15))

@@ -11,7 +11,7 @@ from astropy.table import MaskedColumn, Table
 from astropy.time import Time
 
 from gwhostdb.inputs.samples import read_samples
-from gwhostdb.inputs.skymaps import read_skymap
+from gwhostdb.inputs.skymaps import read_event
 from gwhostdb.mirror.read.mapping import Mapper
 from gwhostdb.mirror.recipe import load_recipe
 from gwhostdb.tables.log import ReadLog
@@ -199,7 +199,7 @@ def test_samples_are_the_same(tmp_path, form):
 @pytest.mark.parametrize("form", [*WITH_OBJECTS, "votable", "ascii.ipac", "ascii.csv"])
 def test_a_map_is_the_same(tmp_path, form):
     path = write_map(tmp_path / "map.fits", centre=(197, -23), width_deg=40, order=1)
-    original, expected = Table.read(path), read_skymap(path)
+    original, expected = Table.read(path), read_event(path)
     for seed in SEEDS:
         writer = Writer(form, seed, tmp_path / "copy")
         writer.table["UNIQ"] = original["UNIQ"].astype(
@@ -214,8 +214,9 @@ def test_a_map_is_the_same(tmp_path, form):
             if form in WITH_OBJECTS
             else {}
         )
-        for found in (read_skymap(writer.write()), read_skymap(writer.table)):
+        for found in (read_event(writer.write()), read_event(writer.table)):
             np.testing.assert_allclose(
-                [found.density, found.mu, found.sigma], [expected.density, expected.mu, expected.sigma]
+                [found.skymap.density, found.skymap.mu, found.skymap.sigma],
+                [expected.skymap.density, expected.skymap.mu, expected.skymap.sigma],
             )
             assert form not in WITH_OBJECTS or abs(found.time - expected.time) < np.timedelta64(5, "ms")

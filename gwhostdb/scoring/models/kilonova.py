@@ -107,7 +107,7 @@ def _score(context: Context, scene: Scene) -> Scores:
     hypotheses = _hypotheses(context, scene, photometry)
     best = hypotheses.with_everything
     scores = _paper_scores(context, scene)
-    if context.skymap is None:
+    if context.event is None:
         # With no map the transient is an ordinary one, and may follow no galaxy.
         return odds.with_hosts(scores, dataclasses.replace(best.noise, unseen=best.noise.unseen + best.floor))
     columns = _columns(context, scene, photometry, hypotheses)
@@ -185,7 +185,7 @@ def _rate_ratios(context: Context, rows: pa.Table, chosen: TransientList) -> np.
     per_odds = np.full(len(mags), expected.ratio_per_odds)
     lacks_mag = np.isnan(mags)
     if lacks_mag.any():
-        days = curves.discovery_days(chosen, context.skymap)[lacks_mag]
+        days = curves.discovery_days(chosen, context.event)[lacks_mag]
         at_each_depth = [_ratio_per_odds_at(expected, days, depth) for depth in crowding.depths_to_try]
         per_odds[lacks_mag] = np.min(at_each_depth, axis=0)
     return floats(rows["odds"]) * per_odds / (richness(context) * crowding.by_magnitude(mags))
@@ -200,14 +200,14 @@ def _ratio_per_odds_at(expected: MapExpectations, days: np.ndarray, depth: float
 
 
 def _conclude(context: Context, rows: pa.Table, chosen: TransientList) -> Conclusion:
-    skymap = context.skymap
-    assert skymap is not None
-    factor = kilonova_notes.alert_factor(skymap, context.settings)
+    event = context.event
+    assert event is not None
+    factor = kilonova_notes.alert_factor(event, context.settings)
     conclusion = with_chances(context, rows, chosen, Counterpart("kilonova", factor, context.prepared.p_seen))
     diagnostics = (
         *kilonova_notes.warnings(context, rows),
         *conclusion.diagnostics,
-        *kilonova_notes.of_prior(skymap, conclusion.summary["counterpart_prior"], context.settings),
+        *kilonova_notes.of_prior(event, conclusion.summary["counterpart_prior"], context.settings),
         *kilonova_notes.of_photometry(context, rows, chosen),
     )
     return conclusion._replace(diagnostics=diagnostics)

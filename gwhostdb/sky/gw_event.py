@@ -1,0 +1,30 @@
+"""A merger, as an alert or the header of its map describes it."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from gwhostdb.diagnostics import Diagnostic
+from gwhostdb.sky.skymap import SkyMap
+
+
+class Assessment(NamedTuple):
+    """An alert's probabilities and false-alarm rate. Each is None if the alert does not give it."""
+
+    has_ns: float | None = None  # that one of the two bodies is a neutron star
+    has_remnant: float | None = None  # that matter is left outside the final black hole
+    terrestrial: float | None = None  # that the signal is noise
+    far_per_year: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class GWEvent:
+    """All that is known of a gravitational-wave event: where and when it was, and what it is likely to be."""
+
+    skymap: SkyMap
+    name: str = ""
+    time: np.datetime64 | None = None  # of the merger, in UTC
+    assessment: Assessment = field(default_factory=Assessment)
+    mock: bool = False
+    notes: tuple[Diagnostic, ...] = ()  # what the user should be told of how it was read
