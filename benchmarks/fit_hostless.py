@@ -17,7 +17,6 @@ from scipy.special import softmax
 from benchmarks import stores
 from benchmarks.light_curves import FITTED_HALF, REPORTED_HALF, half
 from gwhostdb import OffsetClass, Settings
-from gwhostdb.inputs.transient_list import TransientList
 from gwhostdb.inputs.transients import read_transients
 from gwhostdb.model import kilonova, odds
 from gwhostdb.model.unrelated_light import R_BAND
@@ -27,6 +26,7 @@ from gwhostdb.scoring.scene import Context, gather, host_properties
 from gwhostdb.sky import dust
 from gwhostdb.sky.frames import galactic_latitude
 from gwhostdb.store.snapshot import Snapshot
+from gwhostdb.transients.lists import TransientList
 
 SETTINGS = Settings(model="kilonova")
 SCALES = (0.25, 2.0)  # of the two classes of offsets

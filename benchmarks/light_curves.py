@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.stores import DATA
-from gwhostdb.inputs.transient_list import TransientList
 from gwhostdb.inputs.transients import read_transients
 from gwhostdb.ranking.observed import Observed
 from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.store.snapshot import Snapshot
 from gwhostdb.tables.dates import to_mjd
+from gwhostdb.transients.lists import TransientList
 
 LIGHT_CURVES = DATA / "lightcurves"
 CAMPAIGNS = DATA / "campaigns"

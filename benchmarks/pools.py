@@ -9,12 +9,12 @@ import pyarrow as pa
 
 from benchmarks.light_curves import merger_mjd
 from benchmarks.windows import FOUND_ON_DAYS, as_candidates
-from gwhostdb.inputs.transient_list import TransientList
 from gwhostdb.model.localisation import draw_positions
 from gwhostdb.scoring.batches import score, score_scene
 from gwhostdb.scoring.scene import Context, gather, sight_lines
 from gwhostdb.sky.skymap import SkyMap
 from gwhostdb.tables.values import floats
+from gwhostdb.transients.lists import TransientList
 
 LEVEL = 0.9  # made-up searches cover this credible region
 _DRAWS_PER_PLACE = 20

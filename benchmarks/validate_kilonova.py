@@ -22,11 +22,11 @@ from gwhostdb import Population, Settings
 from gwhostdb.injection.recovery import recovery
 from gwhostdb.injection.trial import Trial, run_trial
 from gwhostdb.inputs.skymaps import read_event
-from gwhostdb.inputs.transient_list import TransientList
 from gwhostdb.inputs.transients import read_transients
 from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.store.snapshot import Snapshot
 from gwhostdb.tables.dates import to_mjd
+from gwhostdb.transients.lists import TransientList
 from gwhostdb.workers import Threads
 
 SHOWN = ("paper", "odds", "kilonova")

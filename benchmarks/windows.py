@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from gwhostdb.inputs.transient_list import TransientList
 from gwhostdb.inputs.transients import read_transients
 from gwhostdb.ranking.observed import Observed
 from gwhostdb.store.snapshot import Snapshot
+from gwhostdb.transients.lists import TransientList
 
 FOUND_ON_DAYS = (0.3, 1.5)  # after the made-up merger
 LATER_NIGHT_DAYS = 0.5

@@ -31,12 +31,12 @@ from gwhostdb.workers import workers_at
 if TYPE_CHECKING:
     import duckdb
 
-    from gwhostdb.inputs.transient_list import TransientList
     from gwhostdb.ranking.observed import Observed
     from gwhostdb.results.ingested import IngestReport
     from gwhostdb.results.recovery import Recovery
     from gwhostdb.results.summary import Association, Ranking
     from gwhostdb.sky.gw_event import GWEvent
+    from gwhostdb.transients.lists import TransientList
 
 
 def _quiet(step: str, share_done: float) -> None:

@@ -16,6 +16,16 @@ def first_of_each(group: np.ndarray, *preference: np.ndarray) -> np.ndarray:
     return order[starts_group]
 
 
+def runs(group: np.ndarray, value: np.ndarray, gap: float) -> np.ndarray:
+    """Number the rows, with one number for those of a group whose values follow each other within `gap`."""
+    order = np.lexsort((value, group))
+    starts_group = np.diff(group[order], prepend=-1) != 0
+    follows_gap = np.diff(value[order], prepend=-np.inf) > gap
+    numbers = np.empty(len(order), np.int64)
+    numbers[order] = np.cumsum(starts_group | follows_gap) - 1
+    return numbers
+
+
 def expand_ranges(lo: np.ndarray, hi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """List every integer of each range [lo, hi), as an array of the ranges' indices and one of the integers.
 

@@ -12,12 +12,12 @@ import numpy as np
 from gwhostdb.errors import GwhostdbError, InputError, first_line
 from gwhostdb.export.cutout import export_store
 from gwhostdb.export.hats import MARGIN_ARCSEC, export_hats
-from gwhostdb.inputs.transient_list import TransientList
 from gwhostdb.mirror.extent import cone_extent, cones_extent
 from gwhostdb.settings import Settings
 from gwhostdb.sky.region import Region
 from gwhostdb.sky.skymap import SkyMap
 from gwhostdb.store.snapshot import Snapshot
+from gwhostdb.transients.lists import TransientList
 from gwhostdb.types import Progress
 
 

@@ -10,10 +10,10 @@ import numpy as np
 from gwhostdb.errors import InputError, ServiceError
 from gwhostdb.feeds.records import NEVER_SEEN, curves_in, discovery_in, with_curve
 from gwhostdb.feeds.search import Feed, Found, Record, Search, SearchCone, mjd_now
-from gwhostdb.inputs.transient_list import identity_of
 from gwhostdb.net.client import Client, TemporaryFault, host_of
 from gwhostdb.sky.sphere import separation
 from gwhostdb.tables.log import quoted
+from gwhostdb.transients.lists import identity_of
 
 _FAILURES_IN_A_ROW = 3  # it is then the service that is at fault, and not one object
 

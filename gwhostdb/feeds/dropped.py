@@ -11,13 +11,13 @@ import pyarrow.compute as pc
 
 from gwhostdb.errors import InputError
 from gwhostdb.feeds.records import usable
-from gwhostdb.inputs.photometry.points import POINTS
 from gwhostdb.inputs.photometry.read import read_photometry
-from gwhostdb.inputs.transient_list import TransientList, from_records
 from gwhostdb.inputs.transients import read_transients
 from gwhostdb.tables.dates import to_mjd
 from gwhostdb.tables.log import NoReadableRowError, ReadLog
 from gwhostdb.tables.values import floats
+from gwhostdb.transients.lists import TransientList, from_records
+from gwhostdb.transients.schema import POINTS
 
 _OF_DISCOVERY = r"(?i)disc|first|starthist|jdmin"  # any other date is that of a measurement
 _NAMED = 3

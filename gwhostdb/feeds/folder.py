@@ -21,12 +21,12 @@ from gwhostdb.feeds.records import (
     with_curve,
 )
 from gwhostdb.feeds.search import Feed, Found, Record, Search
-from gwhostdb.inputs.transient_list import iau_designation, identity_of
 from gwhostdb.net.client import Client
 from gwhostdb.phrases import counted
 from gwhostdb.store.lru_cache import LruCache
 from gwhostdb.tables.dates import to_mjd
 from gwhostdb.tables.values import floats
+from gwhostdb.transients.lists import iau_designation, identity_of
 
 _SETTLED_S = 0.4  # a file changed more lately may be half written
 _UNFINISHED = (".part", ".tmp", ".crdownload", ".swp", "~")

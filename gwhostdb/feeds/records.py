@@ -7,13 +7,13 @@ import numpy as np
 import pyarrow as pa
 
 from gwhostdb.feeds.search import Record
-from gwhostdb.inputs.photometry.points import POINT
 from gwhostdb.inputs.photometry.read import read_photometry
-from gwhostdb.inputs.transient_list import identity_of
 from gwhostdb.sky.sphere import separation
 from gwhostdb.tables.dates import from_mjd
 from gwhostdb.tables.log import ReadLog
 from gwhostdb.tables.values import floats
+from gwhostdb.transients.lists import identity_of
+from gwhostdb.transients.schema import POINT
 
 NEVER_SEEN = "with no positive detection"
 

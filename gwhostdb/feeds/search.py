@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gwhostdb.net.client import Client
-from gwhostdb.scoring.selection import in_region, outside_reason
 from gwhostdb.settings import Settings
 from gwhostdb.sky import healpix
 from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.sky.region import Region
 from gwhostdb.tables.dates import to_mjd
+from gwhostdb.transients.select import in_region, outside_reason
 
 Record = dict[str, Any]  # a transient, as the service takes them
 

@@ -11,11 +11,11 @@ import numpy as np
 from gwhostdb.errors import InputError, ServiceError
 from gwhostdb.feeds.records import curves_in, listed_records, with_curve
 from gwhostdb.feeds.search import Feed, Found, Record, Search
-from gwhostdb.inputs.transient_list import iau_designation, identity_of
 from gwhostdb.mirror.fetch.tns import Server
 from gwhostdb.mirror.recipe import Recipe, load_recipe
 from gwhostdb.net.client import Client, Refused, TemporaryFault
 from gwhostdb.tables.dates import from_mjd, to_mjd
+from gwhostdb.transients.lists import iau_designation, identity_of
 
 # The search does not tell who has new photometry, so candidates take turns to be asked again.
 _AGAIN_AFTER_S, _AGAIN_IN_A_POLL = 3600, 30

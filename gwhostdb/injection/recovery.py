@@ -6,7 +6,6 @@ import numpy as np
 import pyarrow as pa
 
 from gwhostdb.injection.trial import Sample, Trial, run_trial
-from gwhostdb.inputs.transient_list import TransientList
 from gwhostdb.ranking.known import stored_transients
 from gwhostdb.ranking.observed import Observed
 from gwhostdb.results.provenance import provenance
@@ -15,6 +14,7 @@ from gwhostdb.settings import Population, Settings
 from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.sky.region import Region
 from gwhostdb.store.snapshot import Snapshot
+from gwhostdb.transients.lists import TransientList
 from gwhostdb.types import Progress
 from gwhostdb.workers import Workers
 

@@ -9,9 +9,7 @@ import pyarrow as pa
 
 from gwhostdb.arrays import Columns, expand_ranges
 from gwhostdb.errors import InputError
-from gwhostdb.inputs.photometry.points import POINT
 from gwhostdb.inputs.templates import bank_for, read_bank
-from gwhostdb.inputs.transient_list import TransientList
 from gwhostdb.model.bank import Bank
 from gwhostdb.model.prior import distance_prior
 from gwhostdb.scoring import curves
@@ -20,6 +18,8 @@ from gwhostdb.sky import dust
 from gwhostdb.sky.cosmology import distance_modulus
 from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.tables.dates import from_mjd, to_mjd
+from gwhostdb.transients.lists import TransientList
+from gwhostdb.transients.schema import POINT
 
 _TRIES = 200  # of a template, a delay and a cadence, for each counterpart
 _DEPTH_PERCENTILE = 90

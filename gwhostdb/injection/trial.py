@@ -12,13 +12,11 @@ import pyarrow.compute as pc
 from gwhostdb.errors import InputError
 from gwhostdb.injection.counterparts import TurnedMap, draw_counterparts
 from gwhostdb.injection.survey import Survey
-from gwhostdb.inputs.transient_list import TransientList
 from gwhostdb.inputs.transients import read_transients
 from gwhostdb.model.prior import distance_prior
 from gwhostdb.scoring.batches import score_batch
 from gwhostdb.scoring.models import model_named
 from gwhostdb.scoring.scene import Context, sight_lines
-from gwhostdb.scoring.selection import in_region, require_time, select
 from gwhostdb.settings import Population, Settings
 from gwhostdb.sky.frames import helio_to_cmb
 from gwhostdb.sky.gw_event import GWEvent
@@ -28,6 +26,8 @@ from gwhostdb.store.snapshot import Snapshot
 from gwhostdb.tables.log import ReadLog
 from gwhostdb.tables.options import ReadOptions
 from gwhostdb.tables.values import floats, matches
+from gwhostdb.transients.lists import TransientList
+from gwhostdb.transients.select import in_region, require_time, select
 from gwhostdb.types import Progress
 from gwhostdb.workers import Workers
 

@@ -12,7 +12,6 @@ import pyarrow.compute as pc
 from gwhostdb.arrays import first_of_each
 from gwhostdb.errors import InputError
 from gwhostdb.inputs import judges
-from gwhostdb.inputs.transient_list import FRB_NAME, IAU_NAME, TransientList, complete
 from gwhostdb.sky.sphere import separation
 from gwhostdb.tables import dates, positions, values
 from gwhostdb.tables.batch import Batch, is_unnamed
@@ -23,6 +22,7 @@ from gwhostdb.tables.options import ReadOptions
 from gwhostdb.tables.read import read_whole
 from gwhostdb.tables.reading import Reading
 from gwhostdb.tables.units import REDSHIFT
+from gwhostdb.transients.lists import FRB_NAME, IAU_NAME, TransientList, complete
 from gwhostdb.types import TableLike
 
 _SAME_OBJECT_ARCSEC = 10.0

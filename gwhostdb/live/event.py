@@ -11,7 +11,6 @@ import numpy as np
 
 from gwhostdb.api import Store
 from gwhostdb.errors import GwhostdbError, LimitError, StoreError
-from gwhostdb.inputs.transient_list import identity_of
 from gwhostdb.live.generations import Generations
 from gwhostdb.live.journal import EventState, Journal
 from gwhostdb.live.roster import Roster
@@ -22,6 +21,7 @@ from gwhostdb.results.summary import Ranking
 from gwhostdb.scoring.scene import Context
 from gwhostdb.settings import Settings
 from gwhostdb.sky.gw_event import GWEvent
+from gwhostdb.transients.lists import identity_of
 
 T = TypeVar("T")
 

@@ -6,9 +6,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 
 from gwhostdb.feeds.records import is_elsewhere
-from gwhostdb.inputs.transient_list import iau_designation, identity_of
 from gwhostdb.live.sightings import Record, merge_report, names_of, split_report, with_notes
 from gwhostdb.sky.sphere import ARCSEC
+from gwhostdb.transients.lists import iau_designation, identity_of
 
 SAME_PLACE_ARCSEC = 2.0
 

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from gwhostdb.inputs.transient_list import PASSED_ON, TransientList, from_records
 from gwhostdb.live import changes
 from gwhostdb.live.sightings import Record
 from gwhostdb.lookups import minor_planets
@@ -22,11 +21,12 @@ from gwhostdb.scoring.batches import Scored, score
 from gwhostdb.scoring.curves import ages, with_made_up_mergers
 from gwhostdb.scoring.earlier import EarlierTransients, before_merger
 from gwhostdb.scoring.scene import Context
-from gwhostdb.scoring.selection import select, sort_out
 from gwhostdb.settings import Settings
 from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.store.snapshot import Snapshot
 from gwhostdb.tables.dates import to_mjd
+from gwhostdb.transients.lists import PASSED_ON, TransientList, from_records
+from gwhostdb.transients.select import select, sort_out
 
 MOST_DRIFT = 1e-4
 

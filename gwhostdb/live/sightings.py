@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from gwhostdb.errors import LimitError
-from gwhostdb.inputs.transient_list import iau_designation, identity_of
 from gwhostdb.tables.dates import to_mjd
+from gwhostdb.transients.lists import iau_designation, identity_of
 
 Record = dict[str, Any]
 

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from gwhostdb.errors import InputError, ServiceError
-from gwhostdb.inputs.transient_list import TransientList
 from gwhostdb.inputs.transients import read_transients
 from gwhostdb.mirror.extent import Extent, cone_extent, cones_extent
 from gwhostdb.mirror.job import Job, Outcome, commit
@@ -31,6 +30,7 @@ from gwhostdb.store.scratch import scratch_folder
 from gwhostdb.store.snapshot import Snapshot
 from gwhostdb.tables.log import ReadLog
 from gwhostdb.tables.options import ReadOptions
+from gwhostdb.transients.lists import TransientList
 from gwhostdb.types import Progress, TableLike
 from gwhostdb.workers import Workers
 

@@ -6,7 +6,6 @@ import numpy as np
 import pyarrow.compute as pc
 
 from gwhostdb.diagnostics import Diagnostic, diagnostic
-from gwhostdb.inputs.transient_list import TransientList
 from gwhostdb.lookups import minor_planets
 from gwhostdb.sky.healpix import radec_to_hpx
 from gwhostdb.sky.region import Region
@@ -14,6 +13,7 @@ from gwhostdb.store.manifest import Manifest
 from gwhostdb.store.snapshot import Snapshot
 from gwhostdb.tables.dates import DAY
 from gwhostdb.transients.classes import Meaning, rows_that_mean
+from gwhostdb.transients.lists import TransientList
 
 _CLASSES_NAMED = 3
 _LONGEST_CLASS_SHOWN = 40

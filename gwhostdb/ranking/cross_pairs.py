@@ -5,13 +5,13 @@ import dataclasses
 import numpy as np
 
 from gwhostdb.arrays import expand_ranges
-from gwhostdb.inputs.transient_list import TransientList
 from gwhostdb.model.association import associate
 from gwhostdb.results.summary import CrossPairs
 from gwhostdb.scoring.best_hosts import best_hosts
 from gwhostdb.scoring.scene import Context, Scene, gather
 from gwhostdb.settings import Settings
 from gwhostdb.tables.values import present
+from gwhostdb.transients.lists import TransientList
 from gwhostdb.workers import Threads
 
 _BATCH = 2000

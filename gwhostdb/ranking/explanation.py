@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from gwhostdb.inputs.transient_list import TransientList
 from gwhostdb.model import redshifts
 from gwhostdb.model.localisation import draw_samples
 from gwhostdb.model.prior import distance_prior
@@ -19,6 +18,7 @@ from gwhostdb.scoring.outlook import LightCurve
 from gwhostdb.scoring.scene import Context, gather
 from gwhostdb.settings import Settings
 from gwhostdb.sky.gw_event import GWEvent
+from gwhostdb.transients.lists import TransientList
 
 _LISTED_HOSTS = 5
 _SAMPLES = 20_000

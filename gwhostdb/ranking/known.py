@@ -7,18 +7,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gwhostdb.errors import InputError
-from gwhostdb.inputs.transient_list import PASSED_ON, TransientList, complete
 from gwhostdb.phrases import counted
 from gwhostdb.ranking.observed import Observed
 from gwhostdb.scoring.curves import ages, with_made_up_mergers
 from gwhostdb.scoring.earlier import EarlierTransients
-from gwhostdb.scoring.selection import days_after, outside_reason, require_time, select
 from gwhostdb.settings import Settings
 from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.sky.region import Region
 from gwhostdb.store.snapshot import Snapshot
 from gwhostdb.tables.log import ReadLog
 from gwhostdb.tables.values import equals, present
+from gwhostdb.transients.lists import PASSED_ON, TransientList, complete
+from gwhostdb.transients.select import days_after, outside_reason, require_time, select
 
 
 def choose(

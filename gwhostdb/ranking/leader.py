@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from gwhostdb.diagnostics import Diagnostic, diagnostic
-from gwhostdb.inputs.transient_list import TransientList
 from gwhostdb.results.cells import number_text
 from gwhostdb.results.summary import SIGNIFICANT
 from gwhostdb.scoring.identity import Identity
 from gwhostdb.scoring.scene import Context
 from gwhostdb.sky.sphere import separation
+from gwhostdb.transients.lists import TransientList
 
 Row = Mapping[str, Any]  # of a ranking, by its columns
 

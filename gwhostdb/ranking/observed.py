@@ -8,8 +8,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gwhostdb.inputs.photometry.points import POINT, POINTS
-from gwhostdb.inputs.transient_list import IAU_NAME, TransientList
 from gwhostdb.inputs.transients import class_columns
 from gwhostdb.phrases import counted
 from gwhostdb.sky import sphere
@@ -18,6 +16,8 @@ from gwhostdb.tables.dates import from_mjd, to_mjd
 from gwhostdb.tables.log import ReadLog
 from gwhostdb.tables.options import ReadOptions
 from gwhostdb.tables.values import floats, present
+from gwhostdb.transients.lists import IAU_NAME, TransientList
+from gwhostdb.transients.schema import POINT, POINTS
 from gwhostdb.types import TableLike
 
 _SAME_PLACE_ARCSEC = 2.0

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from gwhostdb.errors import InputError, ServiceError
-from gwhostdb.inputs.transient_list import TransientList
 from gwhostdb.mirror.extent import Extent
 from gwhostdb.mirror.fetch import remote, tns
 from gwhostdb.mirror.job import Job
@@ -21,6 +20,7 @@ from gwhostdb.store.layout import SIDE_TABLES
 from gwhostdb.store.snapshot import Snapshot
 from gwhostdb.store.writer import locked
 from gwhostdb.tables.log import ReadLog
+from gwhostdb.transients.lists import TransientList
 from gwhostdb.types import Progress
 
 _USUAL = ("tns", "glade+", "ls-dr10", "ps1", "gaia", "ned", "milliquas", "vsx", "gaia-variables", "mpcorb")

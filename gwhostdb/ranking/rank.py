@@ -7,7 +7,6 @@ import pyarrow as pa
 
 from gwhostdb.errors import InputError
 from gwhostdb.inputs.samples import read_samples
-from gwhostdb.inputs.transient_list import TransientList
 from gwhostdb.ranking import verdict
 from gwhostdb.ranking.cross_pairs import cross_pairs
 from gwhostdb.ranking.explanation import Workings
@@ -20,6 +19,7 @@ from gwhostdb.scoring.scene import Context
 from gwhostdb.settings import Settings, retired_notes
 from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.store.snapshot import Snapshot
+from gwhostdb.transients.lists import TransientList
 from gwhostdb.types import TableLike
 from gwhostdb.workers import Workers
 

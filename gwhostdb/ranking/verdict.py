@@ -7,7 +7,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gwhostdb.diagnostics import Diagnostic, diagnostic
-from gwhostdb.inputs.transient_list import TransientList
 from gwhostdb.model import significance
 from gwhostdb.ranking import checks, leader, weaknesses
 from gwhostdb.results.summary import Summary
@@ -17,6 +16,7 @@ from gwhostdb.scoring.scene import Context
 from gwhostdb.settings import Settings, retired_notes
 from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.tables.values import equals, floats, present
+from gwhostdb.transients.lists import TransientList
 
 
 def best_first(rows: pa.Table, column: str) -> np.ndarray:

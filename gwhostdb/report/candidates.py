@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from gwhostdb.errors import InputError
-from gwhostdb.inputs.transient_list import identity_of
 from gwhostdb.ranking.explanation import Explanation, Workings
 from gwhostdb.report import style
 from gwhostdb.results.summary import Ranking
 from gwhostdb.results.writers import records
 from gwhostdb.tables.log import quoted
+from gwhostdb.transients.lists import identity_of
 
 LABELLED = 5  # candidates that are numbered in a figure
 

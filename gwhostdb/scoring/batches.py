@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from gwhostdb.inputs.transient_list import TransientList
 from gwhostdb.model.offsets import search_margin
 from gwhostdb.scoring import flags, tabulate
 from gwhostdb.scoring.best_hosts import best_hosts
@@ -16,6 +15,7 @@ from gwhostdb.scoring.scene import Context, Scene, gather
 from gwhostdb.store import search
 from gwhostdb.store.hot import new_occasion
 from gwhostdb.tables.values import floats
+from gwhostdb.transients.lists import TransientList
 from gwhostdb.workers import Threads, Workers
 
 _USUAL_REACH_ARCSEC = 60.0

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from gwhostdb.inputs.transient_list import TransientList
 from gwhostdb.model import chances
 from gwhostdb.scoring.outlook import MapExpectations
 from gwhostdb.settings import Settings
 from gwhostdb.sky.sphere import SKY_DEG2
 from gwhostdb.tables.values import equals, floats
+from gwhostdb.transients.lists import TransientList
 
 _LEVEL = 0.9  # rows are counted inside this credible region, which a search covers better than its outskirts
 _DEPTH_PERCENTILE = 90

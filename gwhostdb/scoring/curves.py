@@ -10,7 +10,6 @@ import pyarrow.compute as pc
 
 from gwhostdb.arrays import first_of_each
 from gwhostdb.diagnostics import Diagnostic, diagnostic
-from gwhostdb.inputs.transient_list import TransientList
 from gwhostdb.model.curve_fits import Curves, Points
 from gwhostdb.settings import Settings
 from gwhostdb.sky import dust, healpix
@@ -18,6 +17,7 @@ from gwhostdb.sky.bands import band_named
 from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.tables.dates import to_mjd
 from gwhostdb.tables.values import equals, floats
+from gwhostdb.transients.lists import TransientList
 
 _AGES = np.array([1.0, 2, 4, 7, 14])  # so that a new candidate seldom changes the background's scores
 _USUAL_ERR = 0.15

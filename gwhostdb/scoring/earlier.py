@@ -6,11 +6,11 @@ import numpy as np
 import pyarrow as pa
 
 from gwhostdb.arrays import expand_ranges, first_of_each
-from gwhostdb.inputs.transient_list import TransientList
 from gwhostdb.settings import Settings
 from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.sky.sphere import separation
 from gwhostdb.tables.values import equals, floats
+from gwhostdb.transients.lists import TransientList
 
 _COLUMNS = ("name", "ra", "dec", "pos_err_arcsec")
 _SIGMAS = 3.0

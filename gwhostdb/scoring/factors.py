@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gwhostdb.inputs.transient_list import TransientList
 from gwhostdb.model.timing import time_term
-from gwhostdb.scoring.selection import days_after, require_time
 from gwhostdb.settings import Settings
 from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.tables.values import equals
+from gwhostdb.transients.lists import TransientList
+from gwhostdb.transients.select import days_after, require_time
 
 
 def _time(event: GWEvent, transients: TransientList, settings: Settings) -> np.ndarray | None:

@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 from gwhostdb.scoring.scene import Context, Scene
-from gwhostdb.scoring.selection import in_region
 from gwhostdb.tables.values import equals, floats, present
+from gwhostdb.transients.select import in_region
 
 _HOSTLESS_ABOVE = 0.5
 

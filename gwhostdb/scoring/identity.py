@@ -9,7 +9,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gwhostdb.inputs.transient_list import TransientList
 from gwhostdb.lookups.minor_planets import MinorPlanetMatches, minor_planets_at
 from gwhostdb.scoring import curves
 from gwhostdb.settings import Settings
@@ -19,6 +18,7 @@ from gwhostdb.store.snapshot import Snapshot
 from gwhostdb.tables.dates import to_mjd
 from gwhostdb.tables.values import equals, floats, present
 from gwhostdb.transients.classes import Meaning, rows_that_mean
+from gwhostdb.transients.lists import TransientList
 
 _RADII_ARCSEC = {"star": 1.5, "agn": 1.5, "variable": 2.0}  # some variables have old positions
 _STILL_DAYS = 1 / 24  # in this time even a slow minor planet leaves its place

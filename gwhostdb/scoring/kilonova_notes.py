@@ -4,13 +4,13 @@ import numpy as np
 import pyarrow as pa
 
 from gwhostdb.diagnostics import Diagnostic, diagnostic
-from gwhostdb.inputs.transient_list import TransientList
 from gwhostdb.scoring import curves
 from gwhostdb.scoring.outlook import MapExpectations
 from gwhostdb.scoring.scene import Context
 from gwhostdb.settings import Settings
 from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.tables.values import equals, present
+from gwhostdb.transients.lists import TransientList
 
 _LEAST_HAS_NS = 0.05
 _DEEP_SEARCH_MAG = 23.0  # about the depth of a wide search with a 4 m telescope

@@ -7,7 +7,6 @@ import numpy as np
 import pyarrow as pa
 
 from gwhostdb.diagnostics import Diagnostic, diagnostic
-from gwhostdb.inputs.transient_list import TransientList
 from gwhostdb.model import chances
 from gwhostdb.scoring.crowding import assumed_depth, depth_of
 from gwhostdb.scoring.curves import last_day, listed_magnitudes
@@ -15,6 +14,7 @@ from gwhostdb.scoring.models import Conclusion
 from gwhostdb.scoring.scene import Context
 from gwhostdb.settings import Settings
 from gwhostdb.tables.values import equals, floats
+from gwhostdb.transients.lists import TransientList
 
 _EARLIEST_LOOK_DAYS = 0.1  # the templates begin here, so an earlier search is taken to rule nothing out
 _DEEPER_BY_MAG = 0.5  # a list is called deeper than its search's depth past this margin

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from gwhostdb.inputs.transient_list import TransientList
 from gwhostdb.lookups.calibration import calibrations
 from gwhostdb.lookups.catalog_coverage import CatalogCoverage
 from gwhostdb.model import association
@@ -33,6 +32,7 @@ from gwhostdb.store.finder import Hits
 from gwhostdb.store.nearby import Nearby
 from gwhostdb.store.snapshot import Snapshot
 from gwhostdb.tables.values import look_up, present
+from gwhostdb.transients.lists import TransientList
 
 ALL_FOUND_ARCSEC = 60.0  # every source this near is found, whatever its size
 

@@ -8,13 +8,13 @@ from fastapi.responses import JSONResponse, Response
 
 from gwhostdb.api import Store
 from gwhostdb.errors import InputError, LimitError, StoreError
-from gwhostdb.inputs.transient_list import from_records
 from gwhostdb.live.generations import Generations
 from gwhostdb.ranking.rank import find_hosts
 from gwhostdb.results.table import Result
 from gwhostdb.service import cone_search, limits, replies
 from gwhostdb.service.transients import Posted, split_refused
 from gwhostdb.settings import MODELS, Settings
+from gwhostdb.transients.lists import from_records
 from gwhostdb.version import __version__
 
 Ra = Annotated[float, Query(ge=0, le=360, description="ICRS, in degrees", examples=[197.45])]

@@ -8,13 +8,13 @@ from fastapi import APIRouter, Path
 from fastapi.responses import JSONResponse, PlainTextResponse
 
 from gwhostdb.errors import InputError
-from gwhostdb.inputs.transient_list import identity_of
 from gwhostdb.live.event import UnknownError, View
 from gwhostdb.live.events import Events
 from gwhostdb.live.status import Status
 from gwhostdb.service import replies
 from gwhostdb.service.notes import Note
 from gwhostdb.service.turns import EventName, Turns
+from gwhostdb.transients.lists import identity_of
 
 
 def _iso_utc(unix_time: float) -> str:

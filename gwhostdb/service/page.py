@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from gwhostdb.errors import GwhostdbError
-from gwhostdb.inputs.transient_list import identity_of
 from gwhostdb.live.event import Event, UnknownError, View
 from gwhostdb.live.events import Events
 from gwhostdb.live.journal import EventState
@@ -18,6 +17,7 @@ from gwhostdb.report.rows import explained, flags_in, score_headings, table_rows
 from gwhostdb.service.figures import CANDIDATE_FIGURES, Figures
 from gwhostdb.service.observatory import Observatory
 from gwhostdb.tables.log import quoted
+from gwhostdb.transients.lists import identity_of
 
 _MOST_MINUTES_AGO = 120  # an older moment is shown by its date and time
 

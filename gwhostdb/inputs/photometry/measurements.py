@@ -5,8 +5,8 @@ from enum import IntEnum
 import numpy as np
 import pyarrow as pa
 
-from gwhostdb.inputs.photometry.points import POINTS
 from gwhostdb.tables import values
+from gwhostdb.transients.schema import POINTS
 
 MICROJANSKY_ZERO_POINT = 23.9
 

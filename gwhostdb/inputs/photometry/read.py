@@ -16,7 +16,6 @@ from gwhostdb.errors import InputError
 from gwhostdb.inputs.photometry import fluxes, repeats
 from gwhostdb.inputs.photometry.forms import atlas, nmma, packets, plain, replies, rubin, snana, tns, ztf
 from gwhostdb.inputs.photometry.measurements import MEASUREMENTS, codes, with_columns
-from gwhostdb.inputs.photometry.points import POINTS
 from gwhostdb.inputs.photometry.sheet import Sheet
 from gwhostdb.inputs.photometry.source import Source
 from gwhostdb.tables.files import label_of, open_file
@@ -24,6 +23,7 @@ from gwhostdb.tables.formats.packets import may_hold_packets
 from gwhostdb.tables.log import ReadLog
 from gwhostdb.tables.options import ReadOptions
 from gwhostdb.tables.read import MAX_LIST_BYTES
+from gwhostdb.transients.schema import POINTS
 from gwhostdb.types import TableLike
 
 

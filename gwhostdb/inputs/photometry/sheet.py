@@ -12,7 +12,6 @@ import pyarrow.compute as pc
 from gwhostdb.errors import InputError
 from gwhostdb.inputs.photometry.columns import CLOCK, COLUMNS
 from gwhostdb.inputs.photometry.measurements import MEASUREMENTS, PointKind, codes
-from gwhostdb.inputs.transient_list import IAU_NAME
 from gwhostdb.sky.sphere import separation
 from gwhostdb.tables import dates, positions, values
 from gwhostdb.tables.batch import Batch, is_unnamed
@@ -20,6 +19,7 @@ from gwhostdb.tables.formats.packets import rounded_id
 from gwhostdb.tables.log import ReadLog
 from gwhostdb.tables.metadata import ColumnMetadata, key_of
 from gwhostdb.tables.reading import Reading
+from gwhostdb.transients.lists import IAU_NAME
 
 _MJD_OF_1900 = 15_020
 _SAME_OBJECT_ARCSEC = 10.0

@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gwhostdb.errors import InputError, ServiceError
-from gwhostdb.inputs.transient_list import TransientList
 from gwhostdb.inputs.transients import read_transients
 from gwhostdb.mirror.job import Job, Outcome
 from gwhostdb.mirror.merge.transients import upsert
@@ -20,6 +19,7 @@ from gwhostdb.mirror.recipe import Recipe
 from gwhostdb.net.client import Client, Refused, TemporaryFault, host_of
 from gwhostdb.results.ingested import IngestReport
 from gwhostdb.store.manifest import Manifest, utc_now
+from gwhostdb.transients.lists import TransientList
 from gwhostdb.types import Progress
 
 CREDENTIALS = ("TNS_BOT_ID", "TNS_BOT_NAME", "TNS_API_KEY")

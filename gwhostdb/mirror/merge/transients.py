@@ -11,7 +11,6 @@ import pyarrow.compute as pc
 
 from gwhostdb.errors import InputError
 from gwhostdb.inputs.photometry.read import read_photometry
-from gwhostdb.inputs.transient_list import IAU_NAME, TransientList
 from gwhostdb.inputs.transients import read_transients
 from gwhostdb.mirror.catalog_row import catalog_row
 from gwhostdb.mirror.job import Job
@@ -21,6 +20,7 @@ from gwhostdb.sky import healpix
 from gwhostdb.store import files, layout
 from gwhostdb.store.writer import locked
 from gwhostdb.tables.log import ReadLog
+from gwhostdb.transients.lists import IAU_NAME, TransientList
 
 
 def ingest_files(store: Path, job: Job, sources: Sequence[Any]) -> IngestReport:

@@ -12,12 +12,12 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
     from gwhostdb.diagnostics import Diagnostic
-    from gwhostdb.inputs.transient_list import TransientList
     from gwhostdb.scoring.galaxies import Distances
     from gwhostdb.scoring.outlook import LightCurve
     from gwhostdb.scoring.scene import Context, Scene
     from gwhostdb.settings import Settings
     from gwhostdb.sky.skymap import SkyMap
+    from gwhostdb.transients.lists import TransientList
 
 
 class Scores(NamedTuple):

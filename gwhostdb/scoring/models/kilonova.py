@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from gwhostdb.inputs.transient_list import TransientList
 from gwhostdb.model import kilonova
 from gwhostdb.model.brightness import epochs_within
 from gwhostdb.model.curve_fits import Points
@@ -30,6 +29,7 @@ from gwhostdb.scoring.scene import Context, Scene, host_properties
 from gwhostdb.sky import dust
 from gwhostdb.sky.frames import galactic_latitude
 from gwhostdb.tables.values import floats, present
+from gwhostdb.transients.lists import TransientList
 
 _SLOWEST_FADING = 0.2  # mag a day
 _POOR_LOG_SHAPE_RATIO = np.log(0.05)

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from gwhostdb.inputs.transient_list import TransientList
 from gwhostdb.model import chances, odds
 from gwhostdb.phrases import percent
 from gwhostdb.results.cells import number_text
@@ -19,6 +18,7 @@ from gwhostdb.scoring.probabilities import Counterpart, with_chances
 from gwhostdb.scoring.richness import richness
 from gwhostdb.scoring.scene import Context, Scene, host_properties
 from gwhostdb.tables.values import floats
+from gwhostdb.transients.lists import TransientList
 
 # This model is also for counterparts that are no kilonovae, such as a flare of an active nucleus at any distance.
 # So it takes at least this share of counterparts to be bright enough for a usual list.

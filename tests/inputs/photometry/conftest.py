@@ -2,10 +2,10 @@ from typing import NamedTuple
 
 import pytest
 
-from gwhostdb.inputs.photometry.points import POINTS
 from gwhostdb.inputs.photometry.read import read_photometry
 from gwhostdb.tables.log import ReadLog
 from gwhostdb.tables.options import ReadOptions
+from gwhostdb.transients.schema import POINTS
 
 
 class Read(NamedTuple):

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from gwhostdb.inputs.photometry.points import POINT
 from gwhostdb.tables.log import ReadLog
+from gwhostdb.transients.schema import POINT
 
 IAU_NAME = r"^(?i:(AT|SN|TDE|FRB)?)\s*(\d{4}[A-Za-z]{1,4}|\d{8}[A-Za-z]{1,3}|\d{4})$"
 PASSED_ON = ("type", "mag", "z")  # where there is no file whose columns could be

@@ -7,7 +7,6 @@ import numpy as np
 import pyarrow as pa
 
 from gwhostdb.errors import NoMergerTimeError
-from gwhostdb.inputs.transient_list import TransientList
 from gwhostdb.settings import Settings
 from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.sky.region import Region
@@ -15,6 +14,7 @@ from gwhostdb.sky.skymap import SkyMap
 from gwhostdb.tables import positions
 from gwhostdb.tables.dates import DAY
 from gwhostdb.tables.values import present
+from gwhostdb.transients.lists import TransientList
 
 _ROWS_TO_SHOW_A_SPAN = 10
 _NAMED_UP_TO = 30  # in a list this short, a row left out is likely a typing mistake
