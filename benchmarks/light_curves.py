@@ -7,7 +7,7 @@ import pandas as pd
 
 from benchmarks.stores import DATA
 from gwhostdb.inputs.transients import read_transients
-from gwhostdb.ranking.observed import Observed
+from gwhostdb.ranking.light_curves import GivenPhotometry, LightCurves
 from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.store.snapshot import Snapshot
 from gwhostdb.tables.dates import to_mjd
@@ -73,4 +73,4 @@ def ztf_and_yse(snapshot: Snapshot, second_night: bool = False) -> TransientList
         since = points["mjd"] - points.groupby("name")["mjd"].transform("min")
         objects = objects[objects["name"].isin(points["name"][since.between(0.5, 1.5)])]
         points = points[since <= 1.5]
-    return Observed.read([points], None, None).applied_to(read_transients(objects), snapshot)
+    return LightCurves(snapshot, GivenPhotometry.read([points])).added_to(read_transients(objects))

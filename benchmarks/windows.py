@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gwhostdb.inputs.transients import read_transients
-from gwhostdb.ranking.observed import Observed
+from gwhostdb.ranking.light_curves import GivenPhotometry, LightCurves
 from gwhostdb.store.snapshot import Snapshot
 from gwhostdb.transients.lists import TransientList
 
@@ -56,4 +56,4 @@ def as_candidates(points: pd.DataFrame, merger_mjd: float, snapshot: Snapshot) -
     photometry = points.assign(mjd=merger_mjd + points["day"]).filter(
         ["name", "mjd", "band", "mag", "mag_err", "limit"]
     )
-    return Observed.read([photometry], None, None).applied_to(read_transients(places), snapshot)
+    return LightCurves(snapshot, GivenPhotometry.read([photometry])).added_to(read_transients(places))

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import pyarrow as pa
 
@@ -31,12 +32,18 @@ from gwhostdb.workers import workers_at
 if TYPE_CHECKING:
     import duckdb
 
-    from gwhostdb.ranking.observed import Observed
     from gwhostdb.results.ingested import IngestReport
     from gwhostdb.results.recovery import Recovery
     from gwhostdb.results.summary import Association, Ranking
     from gwhostdb.sky.gw_event import GWEvent
     from gwhostdb.transients.lists import TransientList
+
+
+class _Opened(NamedTuple):
+    """One generation of the store, and the SQL sessions on it."""
+
+    snapshot: Snapshot
+    sessions: session.Sessions
 
 
 def _quiet(step: str, share_done: float) -> None:
@@ -60,7 +67,7 @@ class Store:
 
     def __init__(self, path: FilePath | None = None) -> None:
         self.path: Path = layout.store_path(path)
-        self._opened: tuple[Snapshot, session.Sessions] | None = None
+        self._opened: _Opened | None = None
         if (self.path / layout.MANIFEST).exists():
             self.refresh()
 
@@ -81,16 +88,17 @@ class Store:
         """Move to the newest generation."""
         self._hold(Snapshot(self.path))
 
-    def _hold(self, snapshot: Snapshot) -> tuple[Snapshot, session.Sessions]:
-        self._opened = opened = snapshot, session.Sessions(snapshot)
+    def _hold(self, snapshot: Snapshot) -> _Opened:
+        opened = _Opened(snapshot, session.Sessions(snapshot))
+        self._opened = opened
         return opened
 
-    def _open(self) -> tuple[Snapshot, session.Sessions]:
+    def _open(self) -> _Opened:
         return self._opened or self._hold(Snapshot(self.path))
 
     @property
     def _snapshot(self) -> Snapshot:
-        return self._open()[0]
+        return self._open().snapshot
 
     @contextmanager
     def _changing(self) -> Iterator[None]:
@@ -104,9 +112,10 @@ class Store:
         return self.path, self._snapshot if (self.path / layout.MANIFEST).exists() else None
 
     def __setstate__(self, state: tuple[Path, Snapshot | None]) -> None:
-        self.path, self._opened = state[0], None
-        if state[1]:
-            self._hold(state[1])
+        self.path, snapshot = state
+        self._opened = None
+        if snapshot:
+            self._hold(snapshot)
 
     @property
     def generation(self) -> int:
@@ -133,13 +142,11 @@ class Store:
         read: ReadOptions | None = None,
         **changes: Unpack[SettingChanges],
     ) -> Association:
-        """Each transient's likeliest host, with no map. `changes` are settings by name."""
+        """The likeliest host of each row of a list, with no map. No rows are merged. `changes` are settings by name."""
         from gwhostdb.ranking.rank import find_hosts
 
-        settings = (settings or Settings()).replace(**changes)
-        return find_hosts(
-            self._snapshot, _listed(transients, read, to_sort=False), settings, all_hosts=all_hosts
-        )
+        settings = _settings(settings, changes)
+        return find_hosts(self._snapshot, _positions(transients, read), settings, all_hosts=all_hosts)
 
     def rank(
         self,
@@ -168,31 +175,28 @@ class Store:
         `fetch` first mirrors what the transients lack, from the usual catalogs or those it names.
         `changes` are settings by name.
         """
-        from gwhostdb.ranking.known import choose
-        from gwhostdb.ranking.rank import rank
+        from gwhostdb.ranking.request import Inputs, posterior_samples
+        from gwhostdb.scoring.batches import score
+        from gwhostdb.scoring.scene import Context
+        from gwhostdb.tables.log import ReadLog
 
-        settings, event = (settings or Settings()).replace(**changes), _event(skymap, time, joint_map)
-        read = with_merger(read, event.time)
-        listed = None if transients is None else _listed(transients, read)
-        seen = _observed(photometry, transients, as_of, read)
+        settings = _settings(settings, changes)
+        event = _event(skymap, time, joint_map)
+        inputs = Inputs.read(transients, photometry, as_of, with_merger(read, event.time))
+        remarks = ReadLog()
+        posterior = posterior_samples(samples, samples_set, settings, remarks)
         if fetch:
-            from gwhostdb.ranking.prefetch import choose_and_fetch
+            from gwhostdb.ranking.prefetch import fetch_for
 
             with self._changing():
-                chosen = choose_and_fetch(self.path, fetch, event, listed, settings, seen, progress)
-        else:
-            chosen = choose(self._snapshot, event, listed, settings, seen)
+                has_list = transients is not None
+                remarks.absorb(
+                    fetch_for(self.path, fetch, event, settings, inputs.ranker, progress, has_list)
+                )
+        context = Context.of(self._snapshot, event, settings, posterior)
         with workers_at(scheduler, self.path) as workers:
-            return rank(
-                self._snapshot,
-                event,
-                chosen,
-                settings,
-                workers,
-                samples=samples,
-                samples_set=samples_set,
-                all_hosts=all_hosts,
-            )
+            scorer = functools.partial(score, all_hosts=all_hosts, workers=workers)
+            return inputs.ranker(context, scorer).ranking(remarks)
 
     def galaxies(
         self,
@@ -205,9 +209,7 @@ class Store:
         """The likeliest galaxies in the map's credible volume, by the Arcavi score or by probability times "mass"."""
         from gwhostdb.lookups.targets import likeliest_galaxies
 
-        return likeliest_galaxies(
-            self._snapshot, _event(skymap), by, (settings or Settings()).replace(**changes)
-        )
+        return likeliest_galaxies(self._snapshot, _event(skymap), by, _settings(settings, changes))
 
     def inject(
         self,
@@ -225,16 +227,16 @@ class Store:
     ) -> Recovery:
         """How often each score finds made-up counterparts among real transients: these, or the store's own."""
         from gwhostdb.injection.recovery import inject
+        from gwhostdb.ranking.request import Inputs
 
-        settings, event = (settings or Settings()).replace(**changes), _event(skymap, time)
-        read = with_merger(read, event.time)
-        real = None if transients is None else _listed(transients, read)
+        settings = _settings(settings, changes)
+        event = _event(skymap, time)
+        inputs = Inputs.read(transients, photometry, None, with_merger(read, event.time))
         with workers_at(scheduler, self.path) as workers:
             return inject(
                 self._snapshot,
                 event,
-                real,
-                _observed(photometry, transients, None, read),
+                inputs,
                 population or Population(),
                 settings,
                 workers,
@@ -268,7 +270,8 @@ class Store:
         """The share of possible hosts that each catalog holds at one position and at each distance, and their union."""
         from gwhostdb.lookups.completeness import completeness_table
 
-        settings, distance = (settings or Settings()).replace(**changes), in_unit(distance_mpc, "Mpc")
+        settings = _settings(settings, changes)
+        distance = in_unit(distance_mpc, "Mpc")
         return self._result(completeness_table(self._snapshot, *degrees(ra, dec), distance, settings))
 
     def sql(
@@ -287,7 +290,7 @@ class Store:
         self, skymap: MapLike | None, tables: Mapping[str, TableLike] | None, read: ReadOptions | None
     ) -> duckdb.DuckDBPyConnection:
         if skymap is None and not tables:
-            return self._open()[1].mine()
+            return self._open().sessions.mine()
         from gwhostdb.lookups.sql_tables import add_skymap, add_tables
 
         db = session.open_session(self._snapshot)
@@ -372,9 +375,7 @@ class Store:
         from gwhostdb.export.request import export, region_of
 
         localisation = None if skymap is None else _event(skymap).skymap
-        region = region_of(
-            localisation, level, None if around is None else _listed(around, read, to_sort=False), cone
-        )
+        region = region_of(localisation, level, None if around is None else _positions(around, read), cone)
         return export(self._snapshot, region, Path(folder), hats, progress)
 
     def remove(self, catalog: str, *, progress: Progress = _quiet) -> int:
@@ -410,23 +411,12 @@ def _event(skymap: MapLike, time: TimeLike | None = None, joint: bool = False) -
     return read_event(skymap, time, joint)
 
 
-def _listed(transients: TableLike, read: ReadOptions | None, to_sort: bool = True) -> TransientList:
+def _positions(transients: TableLike, read: ReadOptions | None) -> TransientList:
+    """Reads a list of which every row is wanted, whatever its date or role."""
     from gwhostdb.inputs.transients import read_transients
 
-    return read_transients(transients, read, to_sort=to_sort)
+    return read_transients(transients, read, to_sort=False)
 
 
-def _observed(
-    photometry: Any, transients: TableLike | None, as_of: TimeLike | None, read: ReadOptions | None
-) -> Observed:
-    """A list of dicts is one table. Alert packets that serve as the list bring their own photometry."""
-    from gwhostdb.inputs.photometry.read import carries_photometry
-    from gwhostdb.ranking.observed import Observed
-    from gwhostdb.tables.dates import parse_time
-
-    is_several = isinstance(photometry, list | tuple) and not any(
-        isinstance(each, Mapping) for each in photometry
-    )
-    sources = [] if photometry is None else list(photometry) if is_several else [photometry]
-    sources += [transients] if transients is not None and carries_photometry(transients) else []
-    return Observed.read(sources, None if as_of is None else parse_time(as_of), read)
+def _settings(settings: Settings | None, changes: SettingChanges) -> Settings:
+    return (settings or Settings()).replace(**changes)

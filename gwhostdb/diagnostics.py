@@ -92,6 +92,11 @@ def _impostor_checks(checked: list[str], unchecked: list[dict[str, Any]], n_cand
     return " ".join(sentences)
 
 
+def _points_disagree(name: str, mjd: float, count: int) -> str:
+    others = f" So do those of {counted(count - 1, 'other candidate')}." if count > 1 else ""
+    return f"Two magnitudes of {name} in one band at MJD {mjd:.4f} disagree, and both are used.{others}"
+
+
 def _classes_not_understood(count: int, examples: list[str]) -> str:
     return (
         f"The class of {counted(count, 'candidate')} is not one that we know, so it has no effect: "
@@ -199,6 +204,7 @@ _OF_A_CANDIDATE = {
         "{name} is where {known_as} was found before the merger, so it is likely the same object.",
     ),
     "seen_before_merger": _Meaning("warning", "candidate", "{name} was detected before the merger."),
+    "points_disagree": _Meaning("warning", "candidate", _points_disagree),
     "same_place": _Meaning(
         "warning", "candidate", "{name} and {other} are at one place; if they are one object, list it once."
     ),

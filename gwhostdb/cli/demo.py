@@ -104,7 +104,7 @@ def _replay(store: Path, example: Path, port: int) -> None:
     from gwhostdb.cli import show
 
     with needs_extra("watch"):
-        from gwhostdb.feeds.folder import files_in
+        from gwhostdb.feeds.files import files_in
         from gwhostdb.watch import run
         from gwhostdb.watch.config import Config
         from gwhostdb.watch.replay import Replay

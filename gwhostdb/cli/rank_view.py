@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gwhostdb.cli import show
-from gwhostdb.inputs.transients import shown_columns
+from gwhostdb.inputs.list_columns import shown_columns
 from gwhostdb.results.cells import UNLIKELY_HOST
 from gwhostdb.results.summary import Ranking
 from gwhostdb.results.table import Result

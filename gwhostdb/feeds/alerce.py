@@ -9,15 +9,20 @@ from gwhostdb.feeds.brokers import Broker, Listed, name_in, rows_in
 from gwhostdb.feeds.search import SearchCone
 from gwhostdb.net.client import Client, host_of
 
-_ZTF, _RUBIN = "https://api.alerce.online/ztf/v1/objects/", "https://api-lsst.alerce.online"
-_PAGE_ROWS, _MOST_PAGES = 1000, 1000
+_ZTF = "https://api.alerce.online/ztf/v1/objects/"
+_RUBIN = "https://api-lsst.alerce.online"
+_PAGE_ROWS = 1000
+_MOST_PAGES = 1000
 _NOT_ZERO = 1e-7  # an ra or dec of 0 is taken as no cone at all
 
 
 def _cone(
     url: str, more: Mapping[str, str], client: Client, cone: SearchCone, first: float, last: float
 ) -> Iterator[Any]:
-    """Its own limit on a page is not known, so only an empty page, or one that is shorter than the first, ends it."""
+    """Yields the rows of a cone's objects that were first seen between two MJDs, a page at a time.
+
+    The service's own limit on a page is not known, so only an empty page, or a shorter one, ends the list.
+    """
     place = {"ra": cone.ra or _NOT_ZERO, "dec": cone.dec or _NOT_ZERO, "radius": cone.radius_arcsec}
     paging = {"page_size": _PAGE_ROWS, "order_by": "oid", "order_mode": "ASC", "count": "false"}
     earlier: list[Any] = []
@@ -34,11 +39,17 @@ def _cone(
 
 
 def _listed(row: Any) -> Listed:
-    place = (float(row[key]) for key in ("meanra", "meandec", "firstmjd"))
-    return Listed(name_in(row["oid"]), next(place), next(place), next(place), float(row["lastmjd"]))
+    return Listed(
+        name=name_in(row["oid"]),
+        ra=float(row["meanra"]),
+        dec=float(row["meandec"]),
+        first=float(row["firstmjd"]),
+        mark=float(row["lastmjd"]),
+    )
 
 
 def _ztf_curve(client: Client, names: list[str]) -> list[Any]:
+    """Fetches one ZTF object's detections and limits."""
     reply = client.json(f"{_ZTF}{names[0]}/lightcurve")
     if not isinstance(reply, Mapping) or not reply.get("detections"):
         raise ServiceError(f"{host_of(_ZTF)} sent no detection")
@@ -46,31 +57,31 @@ def _ztf_curve(client: Client, names: list[str]) -> list[Any]:
 
 
 def _rubin_curve(client: Client, names: list[str]) -> list[Any]:
-    replies = [
-        rows_in(
-            client.json(f"{_RUBIN}/lightcurve_api/{route}", params={"survey_id": "lsst", "oid": names[0]}),
-            _RUBIN,
-        )
-        for route in ("detections", "forced-photometry")
-    ]
+    """Fetches one Rubin object's detections, and its forced photometry."""
+    params = {"survey_id": "lsst", "oid": names[0]}
+    replies = []
+    for route in ("detections", "forced-photometry"):
+        replies.append(rows_in(client.json(f"{_RUBIN}/lightcurve_api/{route}", params=params), _RUBIN))
     if not replies[0]:
         raise ServiceError(f"{host_of(_RUBIN)} sent no detection")
     return replies
 
 
 ZTF = Broker(
+    "ALeRCE (ZTF)",
     _ZTF,
     partial(_cone, _ZTF, {}),
     _listed,
     _ztf_curve,
     at_once=1,
     known=Listed("ZTF18abcgqmz", 279.904766, -4.870888, 58288.38, None),
-).feed("ALeRCE (ZTF)")
+).feed()
 RUBIN = Broker(
+    "ALeRCE (Rubin)",
     _RUBIN,
     partial(_cone, f"{_RUBIN}/object_api/list_objects", {"survey": "lsst"}),
     _listed,
     _rubin_curve,
     at_once=1,
     known=Listed("170587116732416143", 9.310541, -42.374691, 61217.42, None),
-).feed("ALeRCE (Rubin)")
+).feed()

@@ -10,76 +10,152 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gwhostdb.errors import InputError
-from gwhostdb.feeds.records import usable
+from gwhostdb.feeds.light_curves import first_detections, usable
 from gwhostdb.inputs.photometry.read import read_photometry
-from gwhostdb.inputs.transients import read_transients
-from gwhostdb.tables.dates import to_mjd
+from gwhostdb.inputs.transients import read_reports
+from gwhostdb.tables.dates import from_mjd, to_mjd
 from gwhostdb.tables.log import NoReadableRowError, ReadLog
-from gwhostdb.tables.values import floats
-from gwhostdb.transients.lists import TransientList, from_records
-from gwhostdb.transients.schema import POINTS
+from gwhostdb.tables.values import equals, floats, matches, present
+from gwhostdb.transients.lists import ReportList
+from gwhostdb.transients.names import identities
+from gwhostdb.transients.reports import Observations
+from gwhostdb.transients.resolve import without_repeats
+from gwhostdb.transients.schema import COLUMNS, Origin, with_column
 
-_OF_DISCOVERY = r"(?i)disc|first|starthist|jdmin"  # any other date is that of a measurement
-_NAMED = 3
+_OF_DISCOVERY = r"(?i)disc|first|starthist|jdmin"  # any other heading of a date is that of a measurement
+_ROW_NUMBER = r"^(line|row) \d+$"  # the name that the reader gives a row that has none
+_FAULTS_NAMED = 3
+# What a table of measurements may say of an object besides, such as its class.
+_NOT_OF_A_MEASUREMENT = [
+    column.name for column in COLUMNS if (column.follows or column.name) not in ("ra", "discovered", "role")
+]
 
 
 class Contents(NamedTuple):
-    listed: TransientList
-    points: pa.Table
+    """A file's reports and points, the count of its other rows, and anything that was wrong with it."""
+
+    observations: Observations
     left_out: Counter[str]
     problem: str = ""
 
     @property
     def nbytes(self) -> int:
-        return self.listed.rows.nbytes + self.points.nbytes + 1000
+        """Roughly the memory that it takes."""
+        return self.observations.reports.nbytes + self.observations.points.nbytes + 1000
 
     @property
     def moments(self) -> np.ndarray:
         """The MJD of every discovery and point."""
-        times = np.append(to_mjd(self.listed["discovered"]), floats(self.points["mjd"]))
+        reports, points = self.observations
+        times = np.append(to_mjd(reports["discovered"].to_numpy()), floats(points["mjd"]))
         return times[~np.isnan(times)]
 
 
-def read_dropped(path: Path) -> Contents:
-    """A later night's measurement must not pass for a discovery, nor a list's discovery for all of its row."""
-    listed, points, log, causes = None, None, ReadLog(), []
-    has_unreadable_rows = False
-    try:
-        listed = read_transients(path, label=path.name)
-    except InputError as error:
-        causes.append(f"as a list, {error.cause}")
-        has_unreadable_rows = isinstance(error, NoReadableRowError)
-    try:
-        points = read_photometry([path], log)
-    except InputError as error:
-        causes.append(f"as photometry, {error.cause}")
+class _Attempts:
+    """One file read both as a list and as photometry. Either is None if it failed, and `causes` says why."""
 
-    if has_unreadable_rows and points is not None and points["ra"].null_count == len(points):
-        log.warn(f"{path.name} is taken as photometry alone ({causes[0]})")
-    if listed is not None and (points is None or re.search(_OF_DISCOVERY, listed.date_column)):
-        if points is not None and points.num_rows <= len(pc.unique(points["name"])):
-            points = None
-        if (
-            points is None
-            and listed.log.left_out["repeat of another row"]
-            and not np.isnan(listed["mag"]).all()
-        ):
-            listed.log.warn(f"only the first row of each object in {path.name} is used ({'; '.join(causes)})")
-        log = (
-            listed.log if points is None else ReadLog(left_out=log.left_out, warnings=listed.log.bad_rows[:1])
-        )
+    def __init__(self, path: Path) -> None:
+        self.listed: ReportList | None = None
+        self.points: pa.Table | None = None
+        self.points_log = ReadLog()
+        self.causes: list[str] = []
+        self.has_unreadable_list = False  # it has a list's columns, and not one row that can be read as such
+        try:
+            self.listed = read_reports(path, label=path.name)
+        except InputError as error:
+            self.causes.append(f"as a list, {error.cause}")
+            self.has_unreadable_list = isinstance(error, NoReadableRowError)
+        try:
+            self.points = read_photometry([path], self.points_log)
+        except InputError as error:
+            self.causes.append(f"as photometry, {error.cause}")
+
+
+def read_dropped(path: Path, changed: float) -> Contents:
+    """Reads a file that was last `changed` at this Unix time. Its name is the source of all that it gives.
+
+    A later night's measurement must not pass for a discovery, so a table that can be read both ways is a list only
+    if its date is headed as that of a discovery.
+    """
+    attempts = _Attempts(path)
+    listed = attempts.listed
+    if listed is None and attempts.points is None:
+        problem = f"{path.name} cannot be read ({'; '.join(attempts.causes)})"
+        return Contents(Observations(), attempts.points_log.left_out, problem.replace(f"{path.parent}/", ""))
+
+    if listed is not None and (
+        attempts.points is None or re.search(_OF_DISCOVERY, listed.headings.get("discovered", ""))
+    ):
+        observations, log = _as_list(listed, attempts, path.name)
+        origin = Origin.FILE
     else:
-        listed = None
-    if listed is None and points is None:
-        problem = f"{path.name} cannot be read ({'; '.join(causes)})"
-    else:
-        faults = log.bad_rows + log.warnings + log.lost_cells
-        problem = "; ".join(faults[:_NAMED])
-        if len(faults) > _NAMED:
-            problem += f"; and {len(faults) - _NAMED} more"
-    return Contents(
-        (from_records([]) if listed is None else listed).bare(),
-        usable(POINTS.empty_table() if points is None else points, log.left_out),
-        log.left_out,
-        problem.replace(f"{path.parent}/", ""),
+        observations, log = _as_photometry(attempts, path.name)
+        origin = Origin.LIGHT_CURVE
+    problem = _summary_of(log.bad_rows + log.warnings + log.lost_cells).replace(f"{path.parent}/", "")
+    return Contents(observations.from_source(path.name, origin, changed), log.left_out, problem)
+
+
+def _as_list(listed: ReportList, attempts: _Attempts, name: str) -> tuple[Observations, ReadLog]:
+    """Takes a file as a list, and as photometry too if it has more to say than each row's discovery."""
+    reports = _for_any_event(listed.rows)
+    points = attempts.points
+    if points is not None and _has_light_curves(points, reports):
+        log = ReadLog(left_out=attempts.points_log.left_out, warnings=listed.log.bad_rows[:1])
+        return Observations(reports, usable(points, log.left_out)), log
+    has_magnitudes = present(reports["mag"]).any()
+    if points is None and has_magnitudes and without_repeats(reports).num_rows < reports.num_rows:
+        listed.log.warn(f"only the first row of each object in {name} is used ({'; '.join(attempts.causes)})")
+    return Observations(reports), listed.log
+
+
+def _has_light_curves(points: pa.Table, reports: pa.Table) -> bool:
+    """Whether a list, read as photometry, has several points of an object that are not just its rows' discoveries."""
+    if points.num_rows <= len(pc.unique(points["name"])):
+        return False
+    times = from_mjd(floats(points["mjd"]))
+    discovered = reports["discovered"].to_numpy()
+    bare_dates = discovered[equals(reports["date_only"], True)]
+    is_discovery = np.isin(times, discovered) | np.isin(times.astype("M8[D]"), bare_dates)
+    return not is_discovery.all()
+
+
+def _as_photometry(attempts: _Attempts, name: str) -> tuple[Observations, ReadLog]:
+    """Takes a file as photometry. Each name that has a position and a detection gets a report of its first."""
+    assert attempts.points is not None
+    log = attempts.points_log
+    if attempts.has_unreadable_list and not present(attempts.points["ra"]).any():
+        log.warn(f"{name} is taken as photometry alone ({attempts.causes[0]})")
+    points = usable(attempts.points, log.left_out)
+    reports = first_detections(points.filter(present(points["ra"])))
+    if attempts.listed is not None:
+        listed = without_repeats(attempts.listed.rows)
+        row = pc.index_in(reports["identity"], listed["identity"].combine_chunks())
+        for column in _NOT_OF_A_MEASUREMENT:
+            reports = with_column(reports, column, listed[column].take(row))
+    return Observations(reports, points), log
+
+
+def _for_any_event(reports: pa.Table) -> pa.Table:
+    """Makes a list's rows fit to be kept beside other files' and for every event.
+
+    A role is for one event, so it is dropped where a date can tell. A row with no name is named by its position.
+    """
+    reports = with_column(
+        reports, "role", pc.if_else(pc.is_valid(reports["discovered"]), None, reports["role"])
     )
+    is_unnamed = matches(reports["name"], _ROW_NUMBER)
+    if not is_unnamed.any():
+        return reports
+    ra = floats(reports["ra"])
+    dec = floats(reports["dec"])
+    names = reports["name"].to_pylist()
+    for row in np.flatnonzero(is_unnamed):
+        names[row] = f"{ra[row]:.4f} {dec[row]:+.4f}"
+    reports = with_column(reports, "name", names)
+    return with_column(reports, "identity", identities(reports["name"]))
+
+
+def _summary_of(faults: list[str]) -> str:
+    """The first few faults in one line."""
+    n_more = len(faults) - _FAULTS_NAMED
+    return "; ".join(faults[:_FAULTS_NAMED]) + (f"; and {n_more} more" if n_more > 0 else "")

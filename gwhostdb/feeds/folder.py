@@ -1,174 +1,225 @@
-"""Files that a team drops into a folder. With a clock, they give only what had happened by then."""
+"""The folder as a feed. What its files say is saved once, wherever it lies, and each event takes what is in its sky."""
 
-import re
-import time
-from collections import Counter
-from collections.abc import Callable, Iterator
-from pathlib import Path
-from typing import NamedTuple
+from collections import Counter, deque
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
 
 import numpy as np
-import pyarrow.compute as pc
+import pyarrow as pa
 
-from gwhostdb.errors import ServiceError
-from gwhostdb.feeds.dropped import Contents, read_dropped
-from gwhostdb.feeds.records import (
-    NEVER_SEEN,
-    by_object,
-    discovery_in,
-    is_elsewhere,
-    listed_records,
-    with_curve,
-)
-from gwhostdb.feeds.search import Feed, Found, Record, Search
+from gwhostdb.feeds.files import Files, ReadFile
+from gwhostdb.feeds.light_curves import NEVER_SEEN
+from gwhostdb.feeds.search import Feed, Found, Search, unix_to_mjd
 from gwhostdb.net.client import Client
 from gwhostdb.phrases import counted
-from gwhostdb.store.lru_cache import LruCache
 from gwhostdb.tables.dates import to_mjd
-from gwhostdb.tables.values import floats
-from gwhostdb.transients.lists import iau_designation, identity_of
+from gwhostdb.tables.values import floats, present
+from gwhostdb.transients.names import identities
+from gwhostdb.transients.objects import SAME_OUTBURST_DAYS
+from gwhostdb.transients.reports import Observations
 
-_SETTLED_S = 0.4  # a file changed more lately may be half written
-_UNFINISHED = (".part", ".tmp", ".crdownload", ".swp", "~")
-_KEPT_BYTES = 100e6
-_AT_ONCE = 2000
-
-
-class File(NamedTuple):
-    changed: float
-    path: Path
-    size: int
+_NAMES_AT_ONCE = 2000
+_ROUNDS_REMEMBERED = 20  # a search that has missed more starts again from all that is saved
+_PROGRESS = "progress"  # its key in a search's memo
+_TOO_OLD = "with no date, in a file from before the merger"
 
 
-def files_in(folder: Path) -> list[File]:
-    """The oldest first, so that a later one can correct it."""
-    try:
-        paths = [
-            path
-            for path in folder.iterdir()
-            if not path.name.startswith((".", "README")) and not path.name.endswith(_UNFINISHED)
-        ]
-        return sorted(
-            File(status.st_mtime, path, status.st_size)
-            for path in paths
-            if path.is_file() and (status := path.stat())
-        )
-    except OSError as error:
-        raise ServiceError(f"{folder.name} cannot be listed ({error.strerror})") from error
+class Saved(Protocol):
+    """Where all that the files have said is kept."""
+
+    def add(self, new: Observations, withdrawn: Observations) -> None: ...
+    def identities(self) -> list[str]: ...
+    def read(self, identities: Collection[str]) -> Observations: ...
 
 
-def _named(search: Search, file: File, record: Record, names: dict[str, str]) -> Record:
-    """Two files may each have a cand1, and a line's number is no name.
+class _Round(NamedTuple):
+    """What was saved at one look at the folder."""
 
-    `names` has those that this file has given, each with the name that it had to take, or "".
-    """
-    if re.fullmatch(r"(line|row) \d+", name := record["name"]):
-        return record | {"name": f"{record['ra']:.4f} {record['dec']:+.4f}"}
-    if (identity := identity_of(name)) not in names:
-        is_taken = (
-            not iau_designation(name) and (place := search.place_of(name)) and is_elsewhere(place, record)
-        )
-        names[identity] = f"{name} ({file.path.name})" if is_taken else ""
-    return record | {"name": names[identity] or name}
+    identities: set[str]
+    withdrawn: Observations
+    sources: set[str]  # the files that were read
+
+
+class _Stray(NamedTuple):
+    """Photometry that has no position, under a name that no file has listed."""
+
+    name: str
+    source: str
+
+
+@dataclass
+class _Progress:
+    """How far one search has got with the folder."""
+
+    n_rounds: int | None = None  # that it has been offered; None before its first poll
+    unwanted: dict[str, Counter[str]] = field(default_factory=dict)  # the rows that are not for it, by file
+    # The identities that have only points, which wait for the event to get their transient some other way.
+    waiting: dict[str, _Stray | None] = field(default_factory=dict)
 
 
 class Folder:
-    def __init__(self, files: Callable[[], list[File]], now: Callable[[], float] | None = None) -> None:
+    """Saves what a folder's files say, and offers it to each event's search."""
+
+    def __init__(self, files: Files, saved: Saved) -> None:
         self._files = files
-        self._now = now
-        self._kept = LruCache[Contents](_KEPT_BYTES, lambda contents: contents.nbytes)
+        self._saved = saved
+        self._rounds: deque[_Round] = deque(maxlen=_ROUNDS_REMEMBERED)
+        self._n_rounds = 0
+        self._takers: dict[
+            str, set[str]
+        ] = {}  # by file: the events that it has given something of their own time
+        self._claimed: set[str] = set()  # the identities with only points that some event has a transient for
 
     def feed(self, title: str) -> Feed:
-        return Feed(title, self.poll, lambda client: counted(len(self._files()), "file"))
-
-    def contents(self, file: File) -> Contents:
-        return self._kept.get(file, lambda: read_dropped(file.path))
+        return Feed(title, self.poll, lambda client: counted(len(self._files.listing()), "file"))
 
     def poll(self, search: Search, client: Client) -> Iterator[Found]:
-        files, until = self._files(), self._now() if self._now else np.inf
-        for gone in search.problems.keys() - {
-            key for file in files for key in (file.path, (file.path, "names"))
-        }:
-            if isinstance(gone, Path | tuple):
-                del search.problems[gone]
-        for file in files:
-            was, since, upcoming, waiting = search.memo.get(file.path) or (None, 0, 0, ())
-            if was != file or any(map(search.place_of, waiting)):
-                since = upcoming = -np.inf
-            # A replay does not come back to a moment, so it cannot wait for a file.
-            may_be_half_written = not self._now and 0 <= time.time() - file.changed < _SETTLED_S
-            if upcoming is None or upcoming > until or may_be_half_written:
-                continue
-            contents = self.contents(file)
-            if since == -np.inf:
-                search.left_out[file.path], waiting = contents.left_out.copy(), ()
-            records, unplaced = self._records(search, file, contents, since, until)
-            names = dict(search.seen.get(file.path.name, {}))
-            records = [_named(search, file, record, names) for record in records]
-            for start in range(0, len(records), _AT_ONCE):
-                yield Found(records[start : start + _AT_ONCE])
-            if names != search.seen.get(file.path.name, {}):
-                yield Found([], {file.path.name: names})
+        """Saves any news from the files, and yields all that this search has not been offered and wants."""
+        self._save_news()
+        progress = search.memo.setdefault(_PROGRESS, _Progress())
+        n_rounds = self._n_rounds
+        unseen = self._unseen_by(progress)
+        if not unseen.withdrawn.is_empty:
+            yield Found(withdrawn=unseen.withdrawn)
 
-            later, waiting = (moments := contents.moments)[moments > until], {*waiting, *unplaced}
-            search.memo[file.path] = file, until, later.min() if len(later) else None, waiting
-            stray = (
-                waiting
-                and f"{file.path.name} has no position for {min(waiting)}, and no transient has that name"
-            )
-            clash = next(
-                (
-                    f"{name} is kept apart, since that name is known at another place"
-                    for name in names.values()
-                    if name
-                ),
-                "",
-            )
-            for key, problem in ((file.path, contents.problem), ((file.path, "names"), stray or clash)):
-                search.problems.pop(key, None)
-                search.problems |= {key: problem} if problem else {}
+        names = sorted(unseen.identities | search.reported(progress.waiting))
+        unwanted = {source: Counter[str]() for source in unseen.sources}
+        for start in range(0, len(names), _NAMES_AT_ONCE):
+            saved = self._saved.read(names[start : start + _NAMES_AT_ONCE])
+            yield Found(self._wanted(saved, search, progress, unwanted))
+        for source, counts in unwanted.items():
+            earlier = (
+                progress.unwanted.get(source) if self._files.is_replayed else None
+            )  # a replay reads in parts
+            progress.unwanted[source] = counts + (earlier or Counter())
+        progress.n_rounds = n_rounds
+        self._report(search, progress)
 
-    def _records(
-        self, search: Search, file: File, contents: Contents, since: float, until: float
-    ) -> tuple[list[Record], list[str]]:
-        """Those with news between two times, and the names whose photometry has no place to go yet."""
-        listed, points, left_out = contents.listed, contents.points, search.left_out[file.path]
-        mjd = floats(points["mjd"])
-        active = pc.unique(points["name"].filter((mjd > since) & (mjd <= until)))
-        curves = by_object(points.filter(np.asarray(pc.is_in(points["name"], active)) & (mjd <= until)))
+    def _save_news(self) -> None:
+        news = self._files.news()
+        if news is None:
+            return
+        self._saved.add(news.observations, news.withdrawn)
+        self._files.mark_saved(news)
+        sources = {read.file.path.name for read in news.read}
+        for source in sources:
+            self._takers.pop(source, None)
+        names = news.observations.identities() | news.withdrawn.identities()
+        self._rounds.append(_Round(names, news.withdrawn, sources))
+        self._n_rounds += 1
 
-        first = to_mjd(listed["discovered"])
-        is_new = np.where(np.isnan(first), since == -np.inf, (first > since) & (first <= until))
-        news = listed.take(np.flatnonzero(is_new))
-        why = search.unwanted(news["ra"], news["dec"], first[is_new], np.nan_to_num(news["pos_err_arcsec"]))
-        if not self._now and 40_587 + file.changed / 86_400 < search.merger:
-            why[np.isnan(first[is_new])] = "with no date, in a file from before the merger"
-        mine = search.seen.get(file.path.name, {})
-        if mine:  # a correction applies, even one that takes a transient out of the region
-            why[[identity_of(name) in mine for name in news["name"]]] = ""
-        left_out += Counter(why[why != ""])
-        records = [
-            with_curve(record, curves.pop(identity_of(record["name"]), []))
-            for record in listed_records(news.rows.filter(why == ""))
-        ]
+    def _unseen_by(self, progress: _Progress) -> _Round:
+        """All the rounds that a search has not been offered, as one."""
+        if progress.n_rounds is None or self._n_rounds - progress.n_rounds > len(self._rounds):
+            progress.unwanted.clear()
+            withdrawn = Observations.joined(one.withdrawn for one in self._rounds)
+            return _Round(set(self._saved.identities()), withdrawn, set(self._files.read))
+        if progress.n_rounds == self._n_rounds:
+            return _Round(set(), Observations(), set())
+        rounds = list(self._rounds)[progress.n_rounds - self._n_rounds :]
+        return _Round(
+            identities=set().union(*(one.identities for one in rounds)),
+            withdrawn=Observations.joined(one.withdrawn for one in rounds),
+            sources=set().union(*(one.sources for one in rounds)),
+        )
 
-        has_row, unplaced, fresh = set(map(str.lower, listed["identity"])) if curves else (), [], []
-        for identity, curve in curves.items():
-            name, placed = curve[0]["name"], [point for point in curve if point["ra"] is not None]
-            place = search.place_of(name)
-            if place and (iau_designation(name) or not placed or not is_elsewhere(place, placed[0])):
-                records.append(with_curve({"name": name} | place, curve))
-            elif identity in has_row:
-                continue
-            elif not placed:
-                unplaced.append(name)
-            elif discovery := discovery_in(curve):
-                place = {key: placed[0][key] for key in ("ra", "dec")}
-                fresh.append(with_curve({"name": name} | place | discovery, curve))
-            else:
-                left_out[NEVER_SEEN] += 1
-        ra, dec = (np.array([record[key] for record in fresh], float) for key in ("ra", "dec"))
-        why = search.unwanted(ra, dec, to_mjd(np.array([record["discovered"] for record in fresh], "M8[ms]")))
-        why[[identity_of(record["name"]) in mine for record in fresh]] = ""
-        left_out += Counter(why[why != ""])
-        return records + [record for record, reason in zip(fresh, why, strict=True) if not reason], unplaced
+    def _wanted(
+        self, saved: Observations, search: Search, progress: _Progress, unwanted: dict[str, Counter[str]]
+    ) -> Observations:
+        """Picks the names that are for a search, and counts the reports of the others in `unwanted`.
+
+        A name that the event has is always wanted, so a correction applies even if it leads out of the region.
+        """
+        reports = saved.reports
+        names = reports["identity"].to_numpy()
+        reasons = self._reasons(reports, search)
+        wanted = set(names[reasons == ""]) | search.reported(saved.identities())
+        for name, source, reason in zip(names, reports["source"].to_pylist(), reasons, strict=True):
+            if name not in wanted and source in unwanted:
+                unwanted[source][reason] += 1
+
+        unlisted = saved.identities() - set(names)
+        self._claimed |= unlisted & wanted
+        for name in [*names, *wanted]:
+            progress.waiting.pop(name, None)
+        _note_waiting(saved.of(unlisted - wanted).points, search, progress, unwanted)
+
+        taken = saved.of(wanted)
+        for source in _sources_in_time(taken, search):
+            self._takers.setdefault(source, set()).add(search.event.name)
+        return taken
+
+    def _reasons(self, reports: pa.Table, search: Search) -> np.ndarray:
+        """Why each report is not for a search, or "".
+
+        One that is a little too early or too late is wanted, since it may be of an object that is neither.
+        """
+        first = to_mjd(reports["discovered"].to_numpy())
+        error = np.nan_to_num(floats(reports["pos_err_arcsec"]))
+        reasons = search.unwanted(
+            floats(reports["ra"]), floats(reports["dec"]), first, error, SAME_OUTBURST_DAYS
+        )
+        if not self._files.is_replayed:
+            reasons[np.isnan(first) & (unix_to_mjd(floats(reports["received"])) < search.merger)] = _TOO_OLD
+        return reasons
+
+    def _report(self, search: Search, progress: _Progress) -> None:
+        """Tells a search what is wrong with the files that are still there, and what they left out."""
+        for key in [key for key in search.problems if isinstance(key, tuple)]:
+            del search.problems[key]
+        search.remarks.clear()
+        search.left_out.clear()
+        for source, read in self._files.read.items():
+            for kind, counts in (("unread", read.left_out), ("unwanted", progress.unwanted.get(source))):
+                if counts:
+                    search.left_out[source, kind] = counts
+            if read.problem and self._concerns(read, search):
+                search.problems[source, "rows"] = read.problem
+            elif read.problem:
+                search.remarks.append(read.problem)
+        for identity, stray in sorted(progress.waiting.items()):
+            if stray and stray.source in self._files.read and identity not in self._claimed:
+                problem = f"{stray.source} has no position for {stray.name}, and no transient has that name"
+                search.problems.setdefault((stray.source, "names"), problem)
+
+    def _concerns(self, read: ReadFile, search: Search) -> bool:
+        """Whether a file's bad rows could be an event's: not if its good ones are of other events, or another time."""
+        takers = self._takers.get(read.file.path.name)
+        if takers:
+            return search.event.name in takers
+        return not (read.last_mjd < search.first or read.first_mjd > search.last)
+
+
+def _is_in_time(mjd: np.ndarray, search: Search) -> np.ndarray:
+    """Marks the times that are within a search's dates, or are not known."""
+    return ~((mjd < search.first) | (mjd > search.last))
+
+
+def _sources_in_time(observations: Observations, search: Search) -> set[str]:
+    """The files that have a report or a point within a search's dates."""
+    reports, points = observations
+    of_reports = reports["source"].filter(_is_in_time(to_mjd(reports["discovered"].to_numpy()), search))
+    of_points = points["source"].filter(_is_in_time(floats(points["mjd"]), search))
+    return {*of_reports.unique().to_pylist(), *of_points.unique().to_pylist()}
+
+
+def _note_waiting(
+    points: pa.Table, search: Search, progress: _Progress, unwanted: dict[str, Counter[str]]
+) -> None:
+    """Remembers the names of points that have no transient yet, if they are of the search's time.
+
+    Those that have a position lack only a detection, and are counted. The others are strays, to be told of.
+    """
+    points = points.filter(_is_in_time(floats(points["mjd"]), search))
+    rows = zip(
+        identities(points["name"]).to_pylist(),
+        points["name"].to_pylist(),
+        points["source"].to_pylist(),
+        present(points["ra"]),
+        strict=True,
+    )
+    for identity, name, source, has_position in dict.fromkeys(rows):
+        progress.waiting[identity] = None if has_position else _Stray(name, source)
+        if has_position and source in unwanted:
+            unwanted[source][NEVER_SEEN] += 1

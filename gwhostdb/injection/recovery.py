@@ -6,15 +6,15 @@ import numpy as np
 import pyarrow as pa
 
 from gwhostdb.injection.trial import Sample, Trial, run_trial
-from gwhostdb.ranking.known import stored_transients
-from gwhostdb.ranking.observed import Observed
+from gwhostdb.ranking.light_curves import LightCurves
+from gwhostdb.ranking.request import Inputs
+from gwhostdb.ranking.stored import stored_transients
 from gwhostdb.results.provenance import provenance
 from gwhostdb.results.recovery import Recovery
 from gwhostdb.settings import Population, Settings
 from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.sky.region import Region
 from gwhostdb.store.snapshot import Snapshot
-from gwhostdb.transients.lists import TransientList
 from gwhostdb.types import Progress
 from gwhostdb.workers import Workers
 
@@ -27,18 +27,19 @@ _RESAMPLES = 200
 def inject(
     snapshot: Snapshot,
     event: GWEvent,
-    real: TransientList | None,
-    seen: Observed,
+    inputs: Inputs,
     population: Population,
     settings: Settings,
     workers: Workers,
     progress: Progress,
 ) -> Recovery:
-    """Run an injection trial and summarise it. With no `real` transients, the store's are the background."""
-    if real is None:
-        real = stored_transients(snapshot, Region.all_sky())
-    real = seen.applied_to(real, snapshot)
-    seen.account(real)
+    """Run an injection trial and summarise it. With no list among the inputs, the store's transients serve."""
+    light_curves = LightCurves(snapshot, inputs.photometry)
+    if inputs.listed is None:
+        real = stored_transients(snapshot, Region.all_sky(), "", light_curves)
+    else:
+        real = light_curves.added_to(inputs.listed)
+    light_curves.account(real.log)
     trial = run_trial(snapshot, event, real, population, settings, workers, progress)
     facts = {
         "population": vars(population),

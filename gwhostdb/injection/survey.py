@@ -19,7 +19,8 @@ from gwhostdb.sky.cosmology import distance_modulus
 from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.tables.dates import from_mjd, to_mjd
 from gwhostdb.transients.lists import TransientList
-from gwhostdb.transients.schema import POINT
+from gwhostdb.transients.photometry import OwnedPoints
+from gwhostdb.transients.schema import POINT, conformed
 
 _TRIES = 200  # of a template, a delay and a cadence, for each counterpart
 _DEPTH_PERCENTILE = 90
@@ -179,14 +180,12 @@ class Survey:
         is_limit = reports_limits & (mag > depth)
         is_kept = (is_detected | is_limit) & (day <= self._last_day)
 
-        columns = (
-            merger_mjd + day,
-            self.cadences.band.take(visit),
-            pa.array(mag, mask=~is_detected),
-            np.full(len(day), _MAG_ERR),
-            depth,
-        )
-        points = pa.StructArray.from_arrays(columns, fields=list(POINT)).filter(is_kept)
-        sizes = np.bincount(source[is_kept], minlength=len(sources))
-        starts = pa.array(np.append(0, np.cumsum(sizes)), pa.int32())
-        return pa.ListArray.from_arrays(starts, points, mask=pa.array(sizes == 0))
+        columns = {
+            "mjd": merger_mjd + day,
+            "band": self.cadences.band.take(visit),
+            "mag": pa.array(mag, mask=~is_detected),
+            "mag_err": np.full(len(day), _MAG_ERR),
+            "limit": depth,
+        }
+        points = conformed(columns, pa.schema(POINT)).to_struct_array().combine_chunks()
+        return OwnedPoints(points, source).take(np.flatnonzero(is_kept)).as_column(len(sources))

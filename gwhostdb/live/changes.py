@@ -18,56 +18,61 @@ _BOOKKEEPING = ("n_rows", "area_deg2", "updated_at", "origin", "release")
 
 
 class Changes(NamedTuple):
+    """How two generations of the store differ, as far as scores go."""
+
     sky: Region  # where rows or coverage differ
     drift: float  # the most that a completeness curve moved. It holds for all the sky
 
 
 def between(old: Snapshot, new: Snapshot, settings: Settings) -> Changes:
-    before, after = old.manifest, new.manifest
+    """Compares two generations. A change that is not confined to some part of the sky counts as one to all of it."""
+    before = old.manifest
+    after = new.manifest
     if settings.photoz == "measured" or not _same_rules(before, after):
         return Changes(Region.all_sky(), 0)
-    drift = max((np.abs(after.curves[key] - curve).max() for key, curve in before.curves.items()), default=0)
+    moves = [np.abs(after.curves[key] - curve).max() for key, curve in before.curves.items()]
     parts = [_rows_changed(before, after), _rows_changed(after, before), _giants_changed(old, new, settings)]
     for name in {*before.catalogs, *after.catalogs}:
         for limit in {*before.mag_limits(name), *after.mag_limits(name)}:
-            one, other = before.covered(name, limit), after.covered(name, limit)
-            parts += [one - other, other - one]
-    return Changes(Region.union(parts), float(drift))
+            was_covered = before.covered(name, limit)
+            is_covered = after.covered(name, limit)
+            parts += [was_covered - is_covered, is_covered - was_covered]
+    return Changes(Region.union(parts), float(max(moves, default=0)))
 
 
 def _same_rules(before: Manifest, after: Manifest) -> bool:
-    return (
-        before.file_of("orbits") == after.file_of("orbits")
-        and before.curves.keys() == after.curves.keys()
-        and all(
-            value == after.catalogs[name][key]
-            for name in before.catalogs.keys() & after.catalogs.keys()
-            for key, value in before.catalogs[name].items()
-            if key not in _BOOKKEEPING
-        )
-    )
+    """Whether two generations have the same orbits, the same kinds of curve, and read each catalog the same way."""
+    if before.file_of("orbits") != after.file_of("orbits") or before.curves.keys() != after.curves.keys():
+        return False
+    for name in before.catalogs.keys() & after.catalogs.keys():
+        for key, value in before.catalogs[name].items():
+            if key not in _BOOKKEEPING and value != after.catalogs[name][key]:
+                return False
+    return True
 
 
 def _rows_changed(one: Manifest, other: Manifest) -> Region:
-    files = set(other.files)
-    return Region.union(
-        file.region
-        if file not in files
-        else file.patch.region
-        if file.patch and file.patch.file not in files
-        else Region.empty()
-        for file in one.partitions
-    )
+    """The sky of the partitions and patches that one generation has and the other lacks."""
+    shared = set(other.files)
+    parts = []
+    for partition in one.partitions:
+        if partition not in shared:
+            parts.append(partition.region)
+        elif partition.patch and partition.patch.file not in shared:
+            parts.append(partition.patch.region)
+    return Region.union(parts)
 
 
 def _giants_changed(old: Snapshot, new: Snapshot, settings: Settings) -> Region:
-    """They count from farther off than any cone reaches."""
+    """The sky around the giant galaxies that differ, which count from farther off than any cone reaches."""
     if old.giants.equals(new.giants):
         return Region.empty()
-    one, other = ({tuple(row.values()): row for row in each.giants.to_pylist()} for each in (old, new))
-    rows = [(one | other)[key] for key in one.keys() ^ other.keys()]
-    ra, dec, a = (np.array([row[name] for row in rows], float) for name in ("ra", "dec", "a_arcsec"))
-    return Region.from_cones(ra, dec, settings.outside_r_dlr * a)
+    before = {tuple(row.values()): row for row in old.giants.to_pylist()}
+    after = {tuple(row.values()): row for row in new.giants.to_pylist()}
+    either = before | after
+    rows = [either[key] for key in before.keys() ^ after.keys()]
+    ra, dec, radius = (np.array([row[name] for row in rows], float) for name in ("ra", "dec", "a_arcsec"))
+    return Region.from_cones(ra, dec, settings.outside_r_dlr * radius)
 
 
 def reaches(

@@ -13,15 +13,20 @@ T = TypeVar("T")
 
 
 class Generations:
-    """A request keeps the generation that it began with. One that nobody uses any more is freed."""
+    """Hands out the store at its newest generation.
+
+    A request keeps the generation that it began with. One that nobody uses any more is freed.
+    """
 
     def __init__(self, path: Path) -> None:
-        self._path, self._opening = path, threading.Lock()
+        self._path = path
+        self._opening = threading.Lock()
         self._stamp = self._current_stamp()
         self._store = self._open()
         self._store._snapshot.warm()
 
     def _current_stamp(self) -> tuple[int, int] | None:
+        """Something that changes with every commit, and is far quicker to read than the manifest."""
         try:
             status = (self._path / layout.MANIFEST).stat()
         except OSError:
@@ -34,11 +39,13 @@ class Generations:
         return store
 
     def newest(self, *, wait: bool = False) -> Store:
-        """While one request opens a new generation the others go on with the last, unless they `wait`."""
+        """Returns the newest store. While one request opens it, the others go on with the last unless they `wait`."""
         if self._current_stamp() != self._stamp and self._opening.acquire(blocking=wait):
             try:
-                if (stamp := self._current_stamp()) != self._stamp:
-                    self._store, self._stamp = self._open(), stamp
+                stamp = self._current_stamp()
+                if stamp != self._stamp:
+                    self._store = self._open()
+                    self._stamp = stamp
             except GwhostdbError as error:
                 raise StoreError(str(error)) from error  # not the client's fault, whatever it is
             finally:
@@ -46,11 +53,12 @@ class Generations:
         return self._store
 
     def use(self, work: Callable[[Store], T]) -> T:
-        """A clean-up can delete the files of a generation in mid-request. The work is then done again."""
+        """Does some work on the newest store, and again if a clean-up deletes that generation's files meanwhile."""
         store = self.newest()
         try:
             return work(store)
         except StoreError:
-            if (newer := self.newest(wait=True)) is store:
+            newer = self.newest(wait=True)
+            if newer is store:
                 raise
             return work(newer)

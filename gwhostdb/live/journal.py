@@ -3,17 +3,20 @@
 import json
 import sqlite3
 import threading
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from gwhostdb.errors import StoreError, first_line
+from gwhostdb.live import migration
 from gwhostdb.resources import sql_text
 from gwhostdb.sky.gw_event import Assessment
+from gwhostdb.transients.notes import Note
 
-_FORMAT_VERSION = 1
+_FORMAT_VERSION = 2
+_TABLES_BY_EVENT = ("events", "uploads", "observations", "places", "notes", "progress")
 
 
 @dataclass(frozen=True)
@@ -34,30 +37,50 @@ class EventState:
 
 
 def _state_from(saved: dict[str, Any]) -> EventState:
-    """JSON keeps tuples as lists."""
+    """Makes an event's state from its JSON, which keeps tuples as lists."""
     assessment = Assessment(*saved["assessment"]) if saved.get("assessment") else None
     return replace(EventState(**saved), seen=tuple(saved["seen"]), assessment=assessment)
 
 
 class Journal:
-    """Safe to share between threads. It stays locked while it is open, so one service has it at a time."""
+    """The file `events.sqlite`. Threads may share it. It is locked while open, so one service has it at a time."""
 
     def __init__(self, path: Path) -> None:
-        self._path, self._lock = path, threading.Lock()
+        self._path = path
+        self._lock = threading.Lock()
         try:
             self._db = sqlite3.connect(path, timeout=1, check_same_thread=False)
-            self._db.execute("PRAGMA locking_mode = EXCLUSIVE")
-            if (version := self._db.execute("PRAGMA user_version").fetchone()[0]) > _FORMAT_VERSION:
-                raise StoreError(f"{path} has format {version}, which is too new", advice="upgrade gwhostdb")
-            self._db.executescript(f"{sql_text('schema/events')} PRAGMA user_version = {_FORMAT_VERSION};")
+            try:
+                self._set_up()
+            except BaseException:
+                self._db.close()
+                raise
         except sqlite3.Error as error:
-            cause = "another service has it" if "locked" in str(error) else first_line(error)
+            is_locked = getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY
+            cause = "another service has it" if is_locked else first_line(error)
             raise StoreError(
                 f"cannot keep events in {path} ({cause})", advice="name another file with --events"
             ) from error
 
+    def _set_up(self) -> None:
+        """Makes the tables, and converts those of an older format. It is one transaction, so a kill changes nothing."""
+        db = self._db
+        db.execute("PRAGMA locking_mode = EXCLUSIVE")
+        (version,) = db.execute("PRAGMA user_version").fetchone()
+        if version > _FORMAT_VERSION:
+            raise StoreError(
+                f"{self._path} has format {version}, which is too new", advice="upgrade gwhostdb"
+            )
+        db.execute("PRAGMA journal_mode = WAL")
+        db.execute("PRAGMA synchronous = FULL")
+        with db:
+            db.executescript(f"BEGIN; {sql_text('schema/events')}")
+            migration.from_format_1(db)
+            db.execute(f"PRAGMA user_version = {_FORMAT_VERSION}")
+
     @contextmanager
     def transaction(self) -> Iterator[sqlite3.Connection]:
+        """Lends the connection to one thread. What it writes is saved whole, or not at all."""
         try:
             with self._lock, self._db:
                 yield self._db
@@ -72,44 +95,31 @@ class Journal:
             self._db.close()
 
     def states(self) -> list[EventState]:
-        """Oldest first."""
+        """The state of every event, the one saved longest ago first."""
         with self.transaction() as db:
-            rows = [json.loads(text) for (text,) in db.execute("SELECT state FROM events ORDER BY rowid")]
-        return [_state_from(row) for row in rows]
+            rows = db.execute("SELECT state FROM events ORDER BY rowid").fetchall()
+        return [_state_from(json.loads(text)) for (text,) in rows]
 
     def upload(self, event: str) -> bytes:
+        """The map or alert that an event uses, as it was posted."""
         with self.transaction() as db:
             return db.execute("SELECT content FROM uploads WHERE event = ?", [event]).fetchone()[0]
 
-    def transients(self, event: str) -> dict[str, dict[str, Any]]:
-        with self.transaction() as db:
-            rows = db.execute("SELECT identity, record FROM transients WHERE event = ?", [event])
-            return {identity: json.loads(record) for identity, record in rows}
-
     def save_event(self, state: EventState, upload: bytes | None = None) -> None:
+        """Saves an event's state, and with it the upload that it now uses, if that is new."""
         with self.transaction() as db:
             db.execute("REPLACE INTO events VALUES (?, ?)", [state.name, json.dumps(asdict(state))])
             if upload is not None:
                 db.execute("REPLACE INTO uploads VALUES (?, ?)", [state.name, upload])
 
-    def save_transients(
-        self, event: str, records: Mapping[str, Mapping[str, Any]], gone: Iterable[str] = ()
-    ) -> None:
-        with self.transaction() as db:
-            db.executemany(
-                "DELETE FROM transients WHERE event = ? AND identity = ?", [(event, key) for key in gone]
-            )
-            rows = [(event, identity, json.dumps(record)) for identity, record in records.items()]
-            db.executemany("REPLACE INTO transients VALUES (?, ?, ?)", rows)
-
-    def notes(self, event: str) -> list[dict[str, Any]]:
-        """Oldest first."""
+    def notes(self, event: str) -> list[Note]:
+        """An event's notes, each with its id, the oldest first."""
         with self.transaction() as db:
             rows = db.execute("SELECT id, note FROM notes WHERE event = ? ORDER BY id", [event])
             return [{"id": number, **json.loads(note)} for number, note in rows]
 
-    def save_note(self, event: str, note: Mapping[str, Any]) -> dict[str, Any]:
-        """Gives it with its id."""
+    def save_note(self, event: str, note: Note) -> Note:
+        """Saves a note, and returns it with its id."""
         with self.transaction() as db:
             saved = db.execute("INSERT INTO notes (event, note) VALUES (?, ?)", [event, json.dumps(note)])
             return {"id": saved.lastrowid, **note}
@@ -119,6 +129,7 @@ class Journal:
             db.execute("DELETE FROM notes WHERE id = ?", [number])
 
     def delete_event(self, event: str) -> None:
+        """Forgets an event, with all that was kept for it."""
         with self.transaction() as db:
-            for table in ("events", "uploads", "transients", "notes", "progress"):
+            for table in _TABLES_BY_EVENT:
                 db.execute(f"DELETE FROM {table} WHERE event = ?", [event])

@@ -1,100 +1,123 @@
-"""An event's transients, found by any of their names or by their places, with the observers' notes on them."""
+"""Works out what a new report, point or note does to an event's transients, by resolving just those that it touches."""
 
-import itertools
-import math
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+import time
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
 
-from gwhostdb.feeds.records import is_elsewhere
-from gwhostdb.live.sightings import Record, merge_report, names_of, split_report, with_notes
-from gwhostdb.sky.sphere import ARCSEC
-from gwhostdb.transients.lists import iau_designation, identity_of
+import pyarrow as pa
 
-SAME_PLACE_ARCSEC = 2.0
+from gwhostdb.errors import LimitError
+from gwhostdb.live.archive import Archive
+from gwhostdb.transients import corrections, photometry
+from gwhostdb.transients.handles import NameIndex
+from gwhostdb.transients.lists import TransientList
+from gwhostdb.transients.names import identities, identity_of
+from gwhostdb.transients.notes import Note, as_observations
+from gwhostdb.transients.reports import Observations, Record, from_records
+from gwhostdb.transients.resolve import Resolved, resolve
+from gwhostdb.transients.schema import CLIENT_SOURCE, Origin
 
-_REACH = SAME_PLACE_ARCSEC * ARCSEC
-_CELL = 50 * _REACH
-
-
-def _vector(record: Record) -> tuple[float, float, float]:
-    ra, dec = math.radians(record["ra"]), math.radians(record["dec"])
-    return math.cos(dec) * math.cos(ra), math.cos(dec) * math.sin(ra), math.sin(dec)
-
-
-def _cells(record: Record, reach: float = 0) -> Iterator[tuple[float, ...]]:
-    return itertools.product(
-        *({(axis - reach) // _CELL, (axis + reach) // _CELL} for axis in _vector(record))
-    )
+MAX_POINTS = 5000  # under one name
 
 
-def _is_sharp(record: Record) -> bool:
-    return (record.get("pos_err_arcsec") or 0) <= SAME_PLACE_ARCSEC
+class Change(NamedTuple):
+    """A change to an event's transients that is worked out, and not yet saved."""
 
-
-def _has_left(old: Record, new: Record) -> bool:
-    """Whether it is now far from all that it was merged with."""
-    others = [each for key, each in old.get("sightings", {}).items() if key != identity_of(new["name"])]
-    return bool(others) and all(is_elsewhere(each, new) for each in others)
+    touched: set[str]  # the identities whose reports or points differ; empty if nothing does
+    kept: Observations  # what is to be kept under those
+    transients: TransientList  # all that it may affect, as they will be
+    replaced: set[str]  # the identities that those had before
+    n_new_names: int
 
 
 class Roster:
-    """Not safe to share between threads. Records are keyed by the identity of their leading name, and never altered."""
+    """One event's transients: its reports and points in the journal, and its observers' notes.
 
-    def __init__(self, posted: Mapping[str, Record], notes: list[Record]) -> None:
-        self.posted: dict[str, Record] = {}
-        self.scored: dict[str, Record] = {}  # with the notes applied, and without those that are ruled out
-        self.notes = notes
-        self._keys: dict[str, str] = {}
-        self._places: defaultdict[tuple[float, ...], list[str]] = defaultdict(list)
-        for key, record in posted.items():
-            self.put(key, record)
+    It is not safe to share between threads.
+    """
 
-    def key_of(self, name: str) -> str | None:
-        return self._keys.get(identity_of(name))
+    def __init__(self, archive: Archive, notes: Sequence[Note]) -> None:
+        self._archive = archive
+        self.set_notes(notes)
 
-    def corrected(self, record: Record) -> Record | None:
-        names = {identity_of(name) for name in names_of(record)} if self.notes else set()
-        return with_notes(record, (note for note in self.notes if identity_of(note["name"]) in names))
+    def set_notes(self, notes: Sequence[Note]) -> None:
+        """Takes all the event's notes, the oldest first."""
+        self.notes = tuple(notes)
+        self._noted = as_observations(notes)
 
-    def put(self, key: str, record: Record) -> None:
-        corrected = self.corrected(record)
-        self.remove(key)
-        self.posted[key] = record
-        if corrected:
-            self.scored[key] = corrected
-        self._keys |= dict.fromkeys(record.get("sightings") or [key], key)
-        self._places[next(_cells(record))].append(key)
+    def all_transients(self) -> TransientList:
+        """Reads and resolves all that the journal has."""
+        return TransientList(self._resolved(self._archive.everything()).transients)
 
-    def remove(self, key: str) -> None:
-        if record := self.posted.pop(key, None):
-            self.scored.pop(key, None)
-            self._places[next(_cells(record))].remove(key)
-            for identity in record.get("sightings") or [key]:
-                del self._keys[identity]
+    def as_posted(self, records: list[Record]) -> Observations:
+        """Makes reports of a client's records. A key that one leaves out keeps the value that was posted before."""
+        earlier = self._archive.read({identity_of(record["name"]) for record in records}).reports
+        records = corrections.with_earlier_values(records, earlier, CLIENT_SOURCE)
+        return from_records(records, CLIENT_SOURCE, Origin.CLIENT, time.time())
 
-    def _at_place_of(self, new: Record) -> str | None:
-        """Two IAU names are two objects, even at one place."""
-        here, is_named = _vector(new), iau_designation(new["name"])
-        near = [
-            (math.dist(here, _vector(old)), key)
-            for cell in _cells(new, _REACH)
-            for key in self._places.get(cell, ())
-            if _is_sharp(old := self.posted[key]) and not (is_named and iau_designation(old["name"]))
-        ]
-        return min(near)[1] if near and min(near)[0] <= _REACH and _is_sharp(new) else None
+    def receiving(self, new: Observations, withdrawn: Observations | None = None) -> Change:
+        """The change that new reports and points make. Those that are `withdrawn` go first."""
+        names = new.identities() | (withdrawn.identities() if withdrawn else set())
+        old = self._archive.read(names)
+        kept = corrections.corrected(corrections.without(old, withdrawn) if withdrawn else old, new)
+        _check_number_of_points(kept.points)
+        change = self._change(names, old, kept)
+        return change._replace(touched=set()) if corrections.say_the_same(old, kept) else change
 
-    def merge(self, sightings: Iterable[Record]) -> set[str]:
-        """Take what a feed says. Gives the keys whose records were changed, made or removed."""
-        changed = set()
-        for new in sightings:
-            if (key := self.key_of(new["name"])) and _has_left(self.posted[key], new):
-                rest = split_report(self.posted[key], new)
-                self.remove(key)
-                self.put(leading := identity_of(rest["name"]), rest)
-                changed |= {key, leading}
-            key = self.key_of(new["name"]) or self._at_place_of(new)
-            if (record := merge_report(old := self.posted[key] if key else {}, new)) != old:
-                self.remove(key or "")
-                self.put(leading := identity_of(record["name"]), record)
-                changed |= {leading, key or leading}
-        return changed
+    def removing(self, identity: str, handle: str) -> Change:
+        """The change that deletes one transient, with the reports and points under all of its names."""
+        own = self._archive.read([identity])
+        old = Observations.joined([own, self._neighbours({identity}, own.reports)])
+        transients, owner, _ = resolve(old)
+        row = NameIndex(transients).row_of(handle)
+        stays = photometry.owners(transients, old.points) != row
+        kept = Observations(old.reports.filter(owner != row), old.points.filter(stays))
+        return self._change(old.identities(), old, kept)
+
+    def renoting(self, identity: str) -> Change:
+        """The change that the notes, as they now are, make to the transient of this identity."""
+        own = self._archive.read([identity])
+        return self._change({identity}, own, own)._replace(touched=set())
+
+    def save(self, change: Change) -> None:
+        if change.touched:
+            self._archive.replace(change.touched, change.kept)
+
+    def _change(self, names: set[str], old: Observations, kept: Observations) -> Change:
+        """Resolves what is to be kept under some names, with all that is linked to it or was."""
+        neighbours = self._neighbours(names, pa.concat_tables([old.reports, kept.reports]))
+        together = kept if neighbours.is_empty else Observations.joined([kept, neighbours])
+        transients = TransientList(self._resolved(together).transients)
+        old_names = set(old.reports["identity"].to_pylist())
+        n_new_names = len(set(kept.reports["identity"].to_pylist()) - old_names)
+        replaced = old_names | set(neighbours.reports["identity"].to_pylist())
+        return Change(names, kept, transients, replaced, n_new_names)
+
+    def _neighbours(self, names: set[str], reports: pa.Table) -> Observations:
+        """All that the journal has under other names at the places of these reports, then at theirs, and so on."""
+        seen = set(names)
+        parts: list[Observations] = []
+        while True:
+            unseen = self._archive.near(reports) - seen
+            if not unseen:
+                return Observations.joined(parts) if parts else Observations()
+            seen |= unseen
+            parts.append(self._archive.read(unseen))
+            reports = parts[-1].reports
+
+    def _resolved(self, observations: Observations) -> Resolved:
+        return resolve(Observations.joined([observations, self._noted]) if self.notes else observations)
+
+
+def _check_number_of_points(points: pa.Table) -> None:
+    """Refuses a light curve that is too long to keep."""
+    if points.num_rows <= MAX_POINTS:
+        return
+    identity = identities(points["name"]).to_pylist()
+    ((longest, count),) = Counter(identity).most_common(1)
+    if count > MAX_POINTS:
+        name = points["name"][identity.index(longest)]
+        raise LimitError(
+            f"{name} is over the limit of {MAX_POINTS:,} points", advice="delete it, and post fewer"
+        )

@@ -24,7 +24,7 @@ _UNPACKED_BYTES = 2_000_000_000  # a flat map of NSIDE 2048 has 1.6 GB
 
 @dataclass(frozen=True)
 class Upload:
-    """`event` is None for a retraction."""
+    """A map or an alert as it was posted, and what it says. `event` is None for a retraction."""
 
     content: bytes
     checksum: str
@@ -33,6 +33,7 @@ class Upload:
 
     @classmethod
     def read(cls, content: bytes) -> Upload:
+        """Reads a map or an alert, and follows no link in it."""
         if content.startswith(b"--"):
             raise InputError(
                 f"{_LABEL} is a form", advice="send the file itself as the body (curl --data-binary @FILE)"
@@ -41,10 +42,14 @@ class Upload:
         return cls(content, hashlib.sha256(content).hexdigest(), alert, event)
 
     def event_name(self, given: str | None) -> str:
-        own = self.alert.event if self.alert else self.event.name if self.event else ""
-        if given and self.alert and given != own:
-            raise InputError(f"the alert is for {quoted(own)}, not {given}", advice="leave the name out")
-        if not re.fullmatch(NAME, name := given or own):
+        """The name of the event that this is for: the one that a client has `given`, or else its own."""
+        own = self.event.name if self.event else ""
+        if self.alert:
+            own = self.alert.event
+            if given and given != own:
+                raise InputError(f"the alert is for {quoted(own)}, not {given}", advice="leave the name out")
+        name = given or own
+        if not re.fullmatch(NAME, name):
             fault = "names no event" if own == _LABEL else f"is named {quoted(own)}, which cannot be in a URL"
             raise InputError(f"{_LABEL} {fault}", advice="post its map with ?name=NAME")
         return name

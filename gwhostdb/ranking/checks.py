@@ -81,6 +81,16 @@ def stale_orbits(snapshot: Snapshot, candidates: TransientList) -> list[Diagnost
     return warnings
 
 
+def disagreeing_points(candidates: TransientList) -> list[Diagnostic]:
+    """A warning if any candidate has two magnitudes at one time that cannot both be right. It names the best."""
+    mjd = candidates["disagreement_mjd"]
+    rows = np.flatnonzero(~np.isnan(mjd))
+    if not len(rows):
+        return []
+    name = candidates.rows["name"][int(rows[0])].as_py()
+    return [diagnostic("points_disagree", name=name, mjd=float(mjd[rows[0]]), count=len(rows))]
+
+
 def unknown_classes(candidates: TransientList) -> list[Diagnostic]:
     """A note on the candidates whose class has no effect because it is not understood."""
     classes = candidates.rows["type"]

@@ -18,6 +18,7 @@ from gwhostdb.scoring.outlook import LightCurve
 from gwhostdb.scoring.scene import Context, gather
 from gwhostdb.settings import Settings
 from gwhostdb.sky.gw_event import GWEvent
+from gwhostdb.transients.handles import NameIndex
 from gwhostdb.transients.lists import TransientList
 
 _LISTED_HOSTS = 5
@@ -89,6 +90,16 @@ class Workings:
     def samples(self) -> np.ndarray:
         """Rows of RA, Dec and distance that follow the map."""
         return draw_samples(self.skymap, _SAMPLES, np.random.default_rng(0))
+
+    @cached_property
+    def handles(self) -> np.ndarray:
+        """For each row of the ranking, a name that no other row has."""
+        return self._transients["handle"]
+
+    @cached_property
+    def names(self) -> NameIndex:
+        """Finds a row of the ranking by its handle, its name or an alias."""
+        return NameIndex(self._transients.rows)
 
     def explain(self, row: int) -> Explanation:
         """The workings of this row of the ranking."""

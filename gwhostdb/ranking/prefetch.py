@@ -1,6 +1,6 @@
 """`rank --fetch`: mirrors what a ranking lacks. A service that fails costs a warning, never the ranking."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from gwhostdb.errors import InputError, ServiceError
@@ -10,8 +10,7 @@ from gwhostdb.mirror.job import Job
 from gwhostdb.mirror.read.mapping import Mapper
 from gwhostdb.mirror.recipe import Recipe, load_recipe
 from gwhostdb.mirror.request import extent_around
-from gwhostdb.ranking.known import choose
-from gwhostdb.ranking.observed import Observed
+from gwhostdb.ranking.ranker import Ranker
 from gwhostdb.results.ingested import IngestReport
 from gwhostdb.scoring.scene import Context
 from gwhostdb.settings import Settings
@@ -26,30 +25,40 @@ from gwhostdb.types import Progress
 _USUAL = ("tns", "glade+", "ls-dr10", "ps1", "gaia", "ned", "milliquas", "vsx", "gaia-variables", "mpcorb")
 
 
-def choose_and_fetch(
+def fetch_for(
     store: Path,
     fetch: bool | Sequence[str],
     event: GWEvent,
-    listed: TransientList | None,
     settings: Settings,
-    seen: Observed,
+    ranker_on: Callable[[Context], Ranker],
     progress: Progress,
-) -> TransientList:
-    """Update the known transients, choose what to rank, and mirror the sky around all of it."""
+    has_list: bool,
+) -> ReadLog:
+    """Updates the known transients, and mirrors the sky around all that `ranker_on` a context would rank.
+
+    Returns what the ranking's reader should be told of it.
+    """
     recipes = _recipes(fetch)
     reports = _update(store, recipes, "transients", progress)
     failure = reports[0].failure if reports else ""
-    if listed is None and failure and not Snapshot(store, may_be_new=True).manifest.transients_file:
+    if failure and not has_list and not Snapshot(store, may_be_new=True).manifest.transients_file:
         raise ServiceError(failure, advice="give a list of transients instead")
     reports += _update(store, recipes, "orbits", progress)
-    chosen = choose(Snapshot(store, may_be_new=True), event, listed, settings, seen)
+    chosen = ranker_on(_quick_context(store, event, settings)).choose().transients
     reports += _mirror_around(store, recipes, event, chosen, settings, progress)
 
-    _log_reports(reports, chosen.log)
-    if chosen.log.warnings and not Snapshot(store, may_be_new=True).manifest.generation:
+    log = ReadLog()
+    _log_reports(reports, log)
+    if log.warnings and not Snapshot(store, may_be_new=True).manifest.generation:
         with locked(store, "starting an empty store") as writer:  # so that sky position alone can still rank
             writer.commit(writer.manifest)
-    return chosen
+    return log
+
+
+def _quick_context(store: Path, event: GWEvent, settings: Settings) -> Context:
+    """A context on the store as it now is, without the parts that only scoring needs."""
+    snapshot = Snapshot(store, may_be_new=True)
+    return Context.of(snapshot, event, settings.replace(estimator="pixel", compare=False))
 
 
 def _log_reports(reports: list[IngestReport], log: ReadLog) -> None:
@@ -98,8 +107,8 @@ def _mirror_around(
     """Mirrors the sky around the transients. Catalogs of galaxies come before look-ups, which need the likely hosts."""
     reports: list[IngestReport] = []
     for look_ups in (False, True):
-        snapshot = Snapshot(store, may_be_new=True)
-        context = Context.of(snapshot, event, settings.replace(estimator="pixel", compare=False))
+        context = _quick_context(store, event, settings)
+        snapshot = context.snapshot
         jobs = [
             _job(recipe, extent_around(context, recipe, transients), progress)
             for recipe in recipes

@@ -1,12 +1,10 @@
-"""From a map and a list of transients to ranked candidates."""
+"""From scored transients to a result: a ranking of candidates, or each transient's host."""
 
 import dataclasses
 
 import numpy as np
 import pyarrow as pa
 
-from gwhostdb.errors import InputError
-from gwhostdb.inputs.samples import read_samples
 from gwhostdb.ranking import verdict
 from gwhostdb.ranking.cross_pairs import cross_pairs
 from gwhostdb.ranking.explanation import Workings
@@ -17,41 +15,16 @@ from gwhostdb.scoring import tabulate
 from gwhostdb.scoring.batches import Scored, score
 from gwhostdb.scoring.scene import Context
 from gwhostdb.settings import Settings, retired_notes
-from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.store.snapshot import Snapshot
 from gwhostdb.transients.lists import TransientList
-from gwhostdb.types import TableLike
-from gwhostdb.workers import Workers
-
-
-def rank(
-    snapshot: Snapshot,
-    event: GWEvent,
-    chosen: TransientList,
-    settings: Settings,
-    workers: Workers,
-    *,
-    samples: TableLike | None = None,
-    samples_set: str | None = None,
-    all_hosts: bool = False,
-) -> Ranking:
-    """Scores and ranks `chosen`, whose rows are candidates, or background: earlier transients that give the p-values.
-
-    Both kinds go through the same scoring.
-    """
-    if samples is None and samples_set:
-        raise InputError("--samples-set picks among posterior samples", advice="add --samples FILE")
-    if samples is not None and settings.estimator == "pixel":
-        raise InputError(
-            "posterior samples are for a kernel estimate", advice="add --estimator kde or clustered-kde"
-        )
-    posterior = None if samples is None else read_samples(samples, chosen.log, samples_set)
-    context = Context.of(snapshot, event, settings, posterior)
-    return conclude(context, chosen, score(context, chosen, all_hosts, workers))
+from gwhostdb.transients.schema import columns_of
 
 
 def conclude(context: Context, chosen: TransientList, scored: Scored) -> Ranking:
-    """Put scored rows in order, and add all that depends on the others: p-values, probabilities, the verdict."""
+    """Puts scored rows in order, and adds all that depends on the others.
+
+    In turn: each row's rate ratio, which sets the order; the p-values; the model's chances; and the verdict.
+    """
     event = context.event
     settings = context.settings
     model = context.model
@@ -70,7 +43,7 @@ def conclude(context: Context, chosen: TransientList, scored: Scored) -> Ranking
     if settings.compare:
         from gwhostdb.scoring.comparison import with_ranks
 
-        rows = tabulate.as_table(with_ranks(tabulate.columns_of(rows)))
+        rows = tabulate.as_table(with_ranks(columns_of(rows)))
     if settings.cross_pairs:
         background = chosen.take(np.flatnonzero(chosen["role"] == "background"))
         summary = dataclasses.replace(summary, cross_pairs=cross_pairs(context, background))

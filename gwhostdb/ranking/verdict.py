@@ -17,6 +17,7 @@ from gwhostdb.settings import Settings, retired_notes
 from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.tables.values import equals, floats, present
 from gwhostdb.transients.lists import TransientList
+from gwhostdb.transients.schema import columns_of
 
 
 def best_first(rows: pa.Table, column: str) -> np.ndarray:
@@ -42,7 +43,7 @@ def with_significance(rows: pa.Table, model: Model) -> pa.Table:
         "p_holm": p_holm,
         "candidate_rank": pa.array(np.cumsum(is_candidate), mask=~is_candidate),
     }
-    return tabulate.as_table(tabulate.columns_of(rows) | added)
+    return tabulate.as_table(columns_of(rows) | added)
 
 
 def summarise(context: Context, event: GWEvent, conclusion: Conclusion, chosen: TransientList) -> Summary:
@@ -66,6 +67,7 @@ def summarise(context: Context, event: GWEvent, conclusion: Conclusion, chosen: 
         *(diagnostic("reading_warning", text=text) for text in chosen.log.warnings),
         *checks.stale_orbits(context.snapshot, listed),
         *checks.unknown_classes(listed),
+        *checks.disagreeing_points(listed),
         *checks.impostor_checks(context.snapshot, listed),
         *leader.warnings(leaders),
         *weaknesses.of_map(context, event, candidates, background),

@@ -11,7 +11,6 @@ from gwhostdb.report import style
 from gwhostdb.results.summary import Ranking
 from gwhostdb.results.writers import records
 from gwhostdb.tables.log import quoted
-from gwhostdb.transients.lists import identity_of
 
 LABELLED = 5  # candidates that are numbered in a figure
 
@@ -31,14 +30,20 @@ def row_indices(ranking: Ranking, role: str = "candidate") -> np.ndarray:
     return np.flatnonzero(ranking["role"] == role)
 
 
+def candidate_handles(ranking: Ranking) -> np.ndarray:
+    """Return each candidate's handle, best first. It is the name, unless two candidates share that."""
+    return workings_of(ranking).handles[row_indices(ranking)]
+
+
 def look_up(ranking: Ranking, which: str | int) -> tuple[dict[str, Any], Explanation]:
     """Return a row of the ranking and the explanation of its score.
 
-    `which` is a transient's name, or a candidate's number, where 1 is the first.
+    `which` is any of a transient's names, or a candidate's number, where 1 is the first.
     """
     workings = workings_of(ranking)
     if isinstance(which, str):
-        places = np.flatnonzero([identity_of(name) == identity_of(which) for name in ranking["name"]])
+        place = workings.names.row_of(which)
+        places = np.array([] if place is None else [place], int)
     elif which > 0:
         places = row_indices(ranking)[which - 1 : which]
     else:

@@ -4,11 +4,10 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from gwhostdb.live.event import View
-from gwhostdb.live.sightings import names_of
+from gwhostdb.live.view import View
 from gwhostdb.phrases import counted
 from gwhostdb.report import words
-from gwhostdb.report.candidates import workings_of
+from gwhostdb.report.candidates import candidate_handles, workings_of
 from gwhostdb.report.rows import explained
 from gwhostdb.results.cells import number_text, printable
 from gwhostdb.results.summary import Ranking
@@ -53,7 +52,7 @@ def _paragraphs(view: View, cautions: Sequence[str], top: int) -> Iterator[_Para
     yield _Paragraph([summary.headline])
     for number in range(1, min(top, summary.n_candidates) + 1):
         yield _candidate(view, number)
-    if view.ruled_out:
+    if view.directory.ruled_out():
         yield _ruled_out(view)
 
     checks = [str(item) for item in summary.diagnostics if item.code == "impostor_checks"]
@@ -82,16 +81,16 @@ def _method(ranking: Ranking) -> _Paragraph:
 def _candidate(view: View, number: int) -> _Paragraph:
     """Describe one candidate: where it is, how bright it is, and why it ranks where it does."""
     row = explained(view.ranking, number)
-    record = view.record_of(row["name"]) or {"name": row["name"]}
+    transient = view.transient(candidate_handles(view.ranking)[number - 1])
+    assert transient is not None  # only the background can be the store's
 
     title = f"{number}. {row['name']}"
-    other_names = [name for name in names_of(record) if name != record["name"]]
-    if other_names:
-        title += f" (also {', '.join(other_names)})"
+    if transient.aliases:
+        title += f" (also {', '.join(transient.aliases)})"
     lines = [title, f"RA, Dec (J2000): {row['sexagesimal']} ({row['degrees']})"]
     if row["discovered"]:
         lines.append(f"Discovered: {words.to_the_minute(row['discovered'])} UTC")
-    latest = words.brightness(record)
+    latest = words.brightness(transient.cells)
     if latest:
         lines.append(f"Latest detection: {latest} (not corrected for dust)")
 
@@ -105,17 +104,17 @@ def _candidate(view: View, number: int) -> _Paragraph:
         lines.append(row["light"].description)
     if row["cautions"]:
         lines.append(f"Note: {'; '.join(row['cautions'])}.")
-    lines.extend(f"Ours: {words.of_note(note)}" for note in view.notes_on(record))
+    lines.extend(f"Ours: {words.of_note(note)}" for note in view.notes_on(transient))
     return _Paragraph(lines, hanging=True)
 
 
 def _ruled_out(view: View) -> _Paragraph:
     """List the transients that observers have ruled out, with their reasons."""
     reasons = []
-    for record in view.ruled_out.values():
-        for note in view.notes_on(record):
+    for transient in view.directory.ruled_out():
+        for note in view.notes_on(transient):
             if note["kind"] == "ruled_out":
-                reasons.append(f"{record['name']}: {note['text']}")
+                reasons.append(f"{transient.name}: {note['text']}")
     return _Paragraph(["We rule out:", *sorted(reasons)], hanging=True)
 
 

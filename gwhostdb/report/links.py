@@ -3,7 +3,7 @@
 from typing import Any
 from urllib.parse import quote, urlencode
 
-from gwhostdb.transients.lists import iau_designation
+from gwhostdb.transients.names import iau_designation
 
 
 def links(row: dict[str, Any]) -> dict[str, str]:

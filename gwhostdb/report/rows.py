@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import jinja2
 
-from gwhostdb.inputs.transients import shown_columns
+from gwhostdb.inputs.list_columns import shown_columns
 from gwhostdb.phrases import percent
 from gwhostdb.report import words
 from gwhostdb.report.candidates import look_up, row_indices, workings_of

@@ -200,24 +200,25 @@ class _Detection(NamedTuple):
     mag: float
 
 
-def _latest_detection(record: Mapping[str, Any]) -> _Detection | None:
-    """Return the last detection in a transient's photometry, or its discovery if that is known to be later."""
+def _latest_detection(transient: Mapping[str, Any]) -> _Detection | None:
+    """Return the last detection among a transient's points, or its discovery if that is known to be later."""
     latest = None
-    points = [point for point in record.get("photometry") or () if point.get("mag")]
+    points = [point for point in transient["points"] or () if point["mag"]]
     if points:
         last = points[-1]
         time = from_mjd(np.array([last["mjd"]]))[0]
-        latest = _Detection(time, last.get("band") or "", last["mag"])
-    if 0 < (record.get("mag") or 0) < _FAINTEST_REAL_MAG:
-        discovered = np.datetime64(record.get("discovered") or "NaT", "ms")
+        latest = _Detection(time, last["band"] or "", last["mag"])
+    is_of_discovery = transient["mag_err"] != np.inf
+    if is_of_discovery and 0 < (transient["mag"] or 0) < _FAINTEST_REAL_MAG:
+        discovered = np.datetime64(transient["discovered"] or "NaT", "ms")
         if latest is None or discovered > latest.time:
-            latest = _Detection(discovered, record.get("band") or "", record["mag"])
+            latest = _Detection(discovered, transient["band"] or "", transient["mag"])
     return latest
 
 
-def brightness(record: Mapping[str, Any]) -> str:
+def brightness(transient: Mapping[str, Any]) -> str:
     """Describe a transient's latest detection, as in "r = 18.0 at 2017-08-18 23:28 UTC", or return "" with none."""
-    detection = _latest_detection(record)
+    detection = _latest_detection(transient)
     if detection is None:
         return ""
     band = printable(detection.band)

@@ -88,6 +88,7 @@ def score_scene(context: Context, transients: TransientList, scene: Scene, all_h
     if context.skymap:
         searched = context.skymap.at(scene.ra, scene.dec).searched_prob
         columns |= {"role": transients.rows["role"], "i_sky": scene.i_sky, "searched_prob": searched}
+        columns["aliases"] = tabulate.alias_text(transients.rows)
     if context.volume:
         from gwhostdb.scoring.comparison import host_scores
 

@@ -9,7 +9,7 @@ from gwhostdb.arrays import expand_ranges, first_of_each
 from gwhostdb.settings import Settings
 from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.sky.sphere import separation
-from gwhostdb.tables.values import equals, floats
+from gwhostdb.tables.values import equals, floats, present
 from gwhostdb.transients.lists import TransientList
 
 _COLUMNS = ("name", "ra", "dec", "pos_err_arcsec")
@@ -36,6 +36,7 @@ class EarlierTransients:
             is_earlier = before_merger(rows, event)
             if "role" in rows.column_names:
                 is_earlier |= equals(rows["role"], "background")
+                is_earlier &= ~present(rows["ruled_out"])
             tables.append(rows.select(_COLUMNS).filter(is_earlier))
         rows = pa.concat_tables(tables).sort_by("dec")
         self._names = rows["name"]

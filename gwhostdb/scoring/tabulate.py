@@ -18,7 +18,7 @@ _ORDER = """
     sep_arcsec dlr_arcsec r_dlr r_perp_kpc p_offset p_assoc p_null flags
 """.split()  # noqa: SIM905
 
-_LAST = ("candidate_rank", "known_as", "host_dist_from")
+_LAST = ("candidate_rank", "known_as", "host_dist_from", "aliases")
 
 Table = dict[str, Any]  # columns as NumPy or Arrow arrays
 
@@ -57,11 +57,6 @@ def host_columns(context: Context, hosts: pa.Table, ra: np.ndarray, dec: np.ndar
     }
 
 
-def columns_of(table: pa.Table) -> Table:
-    """A table's columns, by name."""
-    return dict(zip(table.column_names, table.columns, strict=True))
-
-
 def as_table(columns: Table) -> pa.Table:
     """The fixed columns in their order, then any others, then the last. NaN becomes null."""
     first = [name for name in _ORDER if name in columns]
@@ -75,6 +70,11 @@ def _with_nulls(column: Any) -> Any:
     if isinstance(column, np.ndarray) and column.dtype.kind == "f":
         return pa.array(column, mask=np.isnan(column))
     return column
+
+
+def alias_text(transients: pa.Table) -> pa.ChunkedArray:
+    """The column `aliases`: each transient's other names, with semicolons between. It is null if there are none."""
+    return pc.binary_join(transients["aliases"], ";")
 
 
 def with_extra(table: pa.Table, extra: pa.Table) -> pa.Table:

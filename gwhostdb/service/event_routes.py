@@ -8,10 +8,10 @@ from fastapi import APIRouter, Query, Request
 from fastapi.responses import JSONResponse
 
 from gwhostdb.diagnostics import as_record, diagnostic
-from gwhostdb.live.event import View
 from gwhostdb.live.events import Events
 from gwhostdb.live.journal import EventState
 from gwhostdb.live.uploads import NAME
+from gwhostdb.live.view import View
 from gwhostdb.ranking.verdict import with_diagnostics
 from gwhostdb.results.writers import records
 from gwhostdb.service import replies
@@ -105,8 +105,16 @@ def event_routes(events: Events, in_turn: Turns) -> APIRouter:
     def post_transients(name: EventName, transients: TransientBatch) -> JSONResponse:
         """Keep transients, and give each one's score, host and p-value. A known name is updated."""
         readable, refused = split_refused(transients)
-        state, reply = events[name].add(readable)
-        return JSONResponse({"event": _event_json(state), **reply, "refused": refused})
+        receipt = events[name].add(readable)
+        reply = {
+            "event": _event_json(receipt.state),
+            "store_generation": receipt.store_generation,
+            "n_background": receipt.n_background,
+            "rows": receipt.rows,
+            "left_out": receipt.left_out,
+            "refused": refused,
+        }
+        return JSONResponse(reply)
 
     @router.delete("/{name}/transients/{transient:path}", status_code=204, responses=replies.ERRORS)
     @in_turn

@@ -3,6 +3,7 @@
 from http import HTTPStatus
 from typing import Annotated, Literal
 
+import numpy as np
 from fastapi import APIRouter, Body, Query, Request
 from fastapi.responses import JSONResponse, Response
 
@@ -14,7 +15,10 @@ from gwhostdb.results.table import Result
 from gwhostdb.service import cone_search, limits, replies
 from gwhostdb.service.transients import Posted, split_refused
 from gwhostdb.settings import MODELS, Settings
-from gwhostdb.transients.lists import from_records
+from gwhostdb.transients import photometry
+from gwhostdb.transients.lists import ReportList, TransientList
+from gwhostdb.transients.reports import Record, from_records
+from gwhostdb.transients.schema import CLIENT_SOURCE, Origin
 from gwhostdb.version import __version__
 
 Ra = Annotated[float, Query(ge=0, le=360, description="ICRS, in degrees", examples=[197.45])]
@@ -49,6 +53,13 @@ def _bounded_cone(store: Store, ra: float, dec: float, radius_arcsec: float) -> 
     return galaxies
 
 
+def _unmerged(records: list[Record]) -> TransientList:
+    """Makes a transient of each record, with its own points."""
+    reports, points = from_records(records, CLIENT_SOURCE, Origin.CLIENT, received=0)
+    owner = np.repeat(np.arange(len(records)), [len(record.get("photometry") or ()) for record in records])
+    return TransientList(photometry.with_points(ReportList(reports).unmerged().rows, points, owner))
+
+
 def lookup_routes(generations: Generations, settings: Settings) -> APIRouter:
     """Makes the routes that need no event. A route's name and docstring are shown to users at /docs."""
     router = APIRouter(tags=["Look-ups"])
@@ -69,7 +80,7 @@ def lookup_routes(generations: Generations, settings: Settings) -> APIRouter:
     def hosts(transients: TransientBatch, model: ModelName = None) -> JSONResponse:
         """Each transient's likeliest host, with no map, in the order posted."""
         records, refused = split_refused(transients)
-        transient_list = from_records(records)
+        transient_list = _unmerged(records)
         chosen_settings = settings.replace(model=model or settings.model)
         result = generations.use(lambda store: find_hosts(store._snapshot, transient_list, chosen_settings))
         return _reply(result, refused=refused)

@@ -8,13 +8,13 @@ from fastapi import APIRouter, Path
 from fastapi.responses import JSONResponse, PlainTextResponse
 
 from gwhostdb.errors import InputError
-from gwhostdb.live.event import UnknownError, View
+from gwhostdb.live.event import UnknownError
 from gwhostdb.live.events import Events
 from gwhostdb.live.status import Status
+from gwhostdb.live.view import View
 from gwhostdb.service import replies
 from gwhostdb.service.notes import Note
 from gwhostdb.service.turns import EventName, Turns
-from gwhostdb.transients.lists import identity_of
 
 
 def _iso_utc(unix_time: float) -> str:
@@ -26,15 +26,14 @@ def _possible_host_ids(view: View, name: str) -> list[str]:
     """Returns the ids of the galaxies that were tried as a transient's host, the likeliest first."""
     from gwhostdb.report.candidates import look_up
 
-    record = view.record_of(name)
-    if record is None:
+    transient = view.transient(name)
+    if transient is None:
         raise UnknownError(
             f"no transient of that name was posted to {view.state.name}", advice="check the name"
         )
-    is_scored = identity_of(record["name"]) in view.records
-    if not is_scored:
+    if transient.is_ruled_out:
         return []
-    _, explanation = look_up(view.ranking, record["name"])
+    _, explanation = look_up(view.ranking, transient.handle)
     return [host["host_id"] for host in explanation.tried]
 
 

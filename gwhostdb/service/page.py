@@ -5,19 +5,18 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from gwhostdb.errors import GwhostdbError
-from gwhostdb.live.event import Event, UnknownError, View
+from gwhostdb.live.event import Event, UnknownError
 from gwhostdb.live.events import Events
 from gwhostdb.live.journal import EventState
-from gwhostdb.live.sightings import Record, names_of
 from gwhostdb.live.status import utc
+from gwhostdb.live.view import Transient, View
 from gwhostdb.net.images import FIELD_ARCSEC, survey_image
 from gwhostdb.report import words
-from gwhostdb.report.candidates import workings_of
+from gwhostdb.report.candidates import candidate_handles, workings_of
 from gwhostdb.report.rows import explained, flags_in, score_headings, table_rows, templates
 from gwhostdb.service.figures import CANDIDATE_FIGURES, Figures
 from gwhostdb.service.observatory import Observatory
 from gwhostdb.tables.log import quoted
-from gwhostdb.transients.lists import identity_of
 
 _MOST_MINUTES_AGO = 120  # an older moment is shown by its date and time
 
@@ -68,12 +67,6 @@ def _ago(unix_time: float) -> str:
     return f"at {utc(unix_time)}"
 
 
-def _other_names(record: Record | None) -> list[str]:
-    if not record:
-        return []
-    return [name for name in names_of(record) if name != record["name"]]
-
-
 def _verdict(event: Event) -> str:
     """Returns an event's headline, or "" if it is not loaded: an event is not scored merely to be listed."""
     if not event.loaded:
@@ -84,12 +77,12 @@ def _verdict(event: Event) -> str:
         return f"It cannot be ranked: {error}"
 
 
-def _record_named(view: View, name: str) -> Record:
+def _transient_named(view: View, name: str) -> Transient:
     """Returns the transient that has this among its names, or raises an UnknownError."""
-    record = view.record_of(name)
-    if record is None:
+    transient = view.transient(name)
+    if transient is None:
         raise UnknownError(f"{view.state.name} has no transient {quoted(name)}", advice="check the name")
-    return record
+    return transient
 
 
 class Pages:
@@ -110,13 +103,14 @@ class Pages:
         view = self._events[event_name].view()
         ranking = view.ranking
         workings = workings_of(ranking)
-        pointings = self._events.targets.of(workings.context)
+        galaxies = self._events.targets.of(workings.context)
 
         def details() -> _Variables:
             rows = table_rows(ranking, most_rows)
-            for row in rows:
-                record = view.records.get(identity_of(row["name"]))
-                row |= {"others": _other_names(record), "latest": words.brightness(record or {})}
+            for row, handle in zip(rows, candidate_handles(ranking), strict=False):
+                transient = view.transient(handle)
+                assert transient is not None  # only the background can be the store's
+                row |= {"transient": transient, "latest": words.brightness(transient.cells)}
             return {
                 "view": view,
                 "about": words.of_event(workings.event),
@@ -124,31 +118,29 @@ class Pages:
                 "rows": rows,
                 "scores": score_headings(ranking),
                 "flags": flags_in(rows),
-                "pointings": pointings,
+                "galaxies": galaxies,
                 "sky": self._figures.url(view, "sky"),
             }
 
-        return self._page("event", (view.serial, pointings), details, event_name)
+        return self._page("event", (view.serial, galaxies), details, event_name)
 
     def candidate(self, event_name: str, transient_name: str) -> Page:
         """Returns a transient's page. One that is left out of the ranking, or ruled out, has a page too."""
         view = self._events[event_name].view()
-        record = _record_named(view, transient_name)
-        tonight = self._figures.tonight(record)
-        identity = identity_of(record["name"])
+        transient = _transient_named(view, transient_name)
+        tonight = self._figures.tonight(transient)
 
         def details() -> _Variables:
-            is_ranked = identity in map(identity_of, view.ranking["name"]) and identity in view.records
+            is_ranked = transient.handle in workings_of(view.ranking).handles and not transient.is_ruled_out
             return {
                 "view": view,
-                "record": record,
-                "others": _other_names(record),
-                "latest": words.brightness(record),
-                "row": explained(view.ranking, record["name"]) if is_ranked else None,
-                "is_ruled_out": identity in view.ruled_out,
-                "panels": {kind: self._figures.url(view, kind, record) for kind in CANDIDATE_FIGURES},
+                "transient": transient,
+                "latest": words.brightness(transient.cells),
+                "row": explained(view.ranking, transient.handle) if is_ranked else None,
+                "is_ruled_out": transient.is_ruled_out,
+                "panels": {kind: self._figures.url(view, kind, transient) for kind in CANDIDATE_FIGURES},
                 "tonight": tonight.sentence() if tonight else None,
-                "image": survey_image(record["ra"], record["dec"]) if self._observatory.images else None,
+                "image": survey_image(transient.ra, transient.dec) if self._observatory.images else None,
                 "field_arcsec": FIELD_ARCSEC,
             }
 
@@ -157,8 +149,8 @@ class Pages:
     def figure(self, event_name: str, kind: str, transient_name: str) -> bytes:
         """Returns a figure as PNG. The kind "sky" is of the whole event, and needs no transient."""
         view = self._events[event_name].view()
-        record = None if kind == "sky" else _record_named(view, transient_name)
-        return self._figures.png(view, kind, record)
+        transient = None if kind == "sky" else _transient_named(view, transient_name)
+        return self._figures.png(view, kind, transient)
 
     def _page(
         self, template: str, version: object, details: Callable[[], _Variables], event_name: str = ""

@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, Literal, Self, TypedDict
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypedDict
 
 from pydantic import (
     BaseModel,
@@ -14,15 +14,18 @@ from pydantic import (
     ValidatorFunctionWrapHandler,
     WithJsonSchema,
     WrapValidator,
+    create_model,
     model_validator,
 )
 
 from gwhostdb.errors import InputError
-from gwhostdb.live.sightings import Record
 from gwhostdb.tables.dates import EARLIEST_MJD, JD_OF_MJD_ZERO
 from gwhostdb.tables.log import quoted
+from gwhostdb.transients.reports import Record
+from gwhostdb.transients.schema import COLUMNS, NUMBER, TEXT, TIME, Column
 
 PLAIN_TEXT = r"^[^\x00-\x1f]*$"  # a pattern for text without control characters
+LONGEST_NAME = 200
 
 _MJD_ZERO = dt.datetime(1858, 11, 17)
 _LATEST_MJD = 100_000
@@ -91,8 +94,8 @@ class Point(BaseModel):
         return self
 
 
-class Transient(BaseModel):
-    """The columns of a transient list. An unknown one is refused, since it may be a misspelt date."""
+class _CheckedColumns(BaseModel):
+    """The columns of a transient that need more checks than their type and their range."""
 
     model_config = ConfigDict(
         extra="forbid",
@@ -111,25 +114,44 @@ class Transient(BaseModel):
         },
     )
 
-    name: str = Field(min_length=1, max_length=200, pattern=PLAIN_TEXT)
+    name: str = Field(min_length=1, max_length=LONGEST_NAME, pattern=PLAIN_TEXT)
     ra: float = Field(ge=0, le=360, description="ICRS, in degrees")
     dec: float = Field(ge=-90, le=90, description="ICRS, in degrees")
-    discovered: _Time | None = Field(
-        None, description="First detection: ISO 8601 (UTC if no zone), MJD or JD"
-    )
-    last_nondetection: _Time | None = None
     role: Literal["candidate", "background"] | None = Field(
         None, description="By default, by date and region"
     )
-    z: float | None = Field(None, gt=-0.02, lt=20, description="Heliocentric")
-    z_err: float | None = Field(None, gt=0, lt=20)
-    pos_err_arcsec: float | None = Field(None, gt=0, le=648_000)
-    type: str | None = Field(None, max_length=200)
-    mag: float | None = None
     mag_err: float | None = Field(None, ge=0, lt=10)
     band: _Band | None = None
     photometry: list[Point] | None = Field(
         None, max_length=5000, description="Adds to the points that it has"
+    )
+
+
+def _plain_field(column: Column) -> Any:
+    """The type and the checks of a column of a transient, as pydantic takes them."""
+    if column.type == TIME:
+        return _Time | None, Field(
+            None, description=f"{column.description}: ISO 8601 (UTC if no zone), MJD or JD"
+        )
+    if column.type == NUMBER:
+        return float | None, Field(None, gt=column.above, lt=column.below, description=column.description)
+    if column.type == TEXT:
+        return str | None, Field(None, max_length=LONGEST_NAME, description=column.description)
+    return bool | None, Field(None, description=column.description)
+
+
+if TYPE_CHECKING:
+    Transient = _CheckedColumns
+else:
+    Transient = create_model(
+        "Transient",
+        __base__=_CheckedColumns,
+        __doc__="The columns of a transient list. An unknown one is refused, since it may be a misspelt date.",
+        **{
+            column.name: _plain_field(column)
+            for column in COLUMNS
+            if column.is_posted and column.name not in _CheckedColumns.model_fields
+        },
     )
 
 

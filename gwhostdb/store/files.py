@@ -55,7 +55,7 @@ def new_database(path: Path, schema: str) -> Iterator[duckdb.DuckDBPyConnection]
             db.execute(
                 f"ATTACH {layout.literal(draft)} AS new (TYPE duckdb, {layout.WRITE_OPTIONS}); USE new"
             )
-            db.execute(sql_text(f"schema/{schema}"))
+            db.execute(layout.schema_text(schema))
             yield db
             db.execute("CHECKPOINT new; USE memory; DETACH new")
         if draft != path:

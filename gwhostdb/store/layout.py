@@ -11,6 +11,7 @@ import pyarrow as pa
 from gwhostdb.errors import InputError
 from gwhostdb.resources import sql_text
 from gwhostdb.store import forks
+from gwhostdb.transients import schema as transient_schema
 
 FORMAT_VERSION = 2  # a store may hold files of older formats, which lack the newer columns
 MERGE_VERSION = 2  # raise it when the same sources would give other hosts
@@ -34,6 +35,16 @@ WRITE_OPTIONS = "ROW_GROUP_SIZE 16384, BLOCK_SIZE 65536, STORAGE_VERSION 'v2.0.0
 SIDE_TABLES = ("transients", "photometry", "orbits")
 
 _SCHEMAS = ("partition", *SIDE_TABLES, "manifest")
+_LISTED_COLUMNS = {
+    "transients": [column for column in transient_schema.COLUMNS if column.is_stored],
+    "photometry": list(transient_schema.POINT_COLUMNS),
+}
+_SQL_TYPES = {
+    transient_schema.TEXT: "VARCHAR",
+    transient_schema.NUMBER: "DOUBLE",
+    transient_schema.TIME: "TIMESTAMP",
+    transient_schema.FLAG: "BOOLEAN",
+}
 _TABLE_DEFINITION = re.compile(r"CREATE TABLE (\w+) \((.*?)\n\);", re.DOTALL)  # its name, and its body
 _COLUMN_DEFINITION = re.compile(r'^ +"?(\w+)"? \S+(?: -- (.*))?$', re.MULTILINE)  # its name, and any comment
 
@@ -70,6 +81,18 @@ def identifier(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
 
 
+def schema_text(name: str) -> str:
+    """Give the SQL of `sql/schema/<name>.sql`, with the columns of a transient or of a point filled in."""
+    text = sql_text(f"schema/{name}")
+    if name not in _LISTED_COLUMNS:
+        return text
+    lines = [
+        f"    {identifier(column.name)} {_SQL_TYPES[column.type]}, -- {column.description} [{column.unit}]"
+        for column in _LISTED_COLUMNS[name]
+    ]
+    return text.format(columns="\n".join(lines))
+
+
 @cache
 def table_schema(name: str) -> pa.Schema:
     """Give the Arrow schema of one of the store's tables."""
@@ -91,7 +114,7 @@ def _schemas() -> dict[str, pa.Schema]:
     """Learn every table's Arrow schema by creating it in memory."""
     with connect() as db:
         for schema in _SCHEMAS:
-            db.execute(sql_text(f"schema/{schema}"))
+            db.execute(schema_text(schema))
         return {name: db.table(name).to_arrow_table().schema for name in column_comments()}
 
 
@@ -104,7 +127,7 @@ def column_comments() -> dict[str, dict[str, str]]:
     comments: dict[str, dict[str, str]] = {}
     first_comments: dict[str, str] = {}
     for schema in _SCHEMAS:
-        for table, body in _TABLE_DEFINITION.findall(sql_text(f"schema/{schema}")):
+        for table, body in _TABLE_DEFINITION.findall(schema_text(schema)):
             comments[table] = {}
             for column, comment in _COLUMN_DEFINITION.findall(body):
                 comments[table][column] = comment or first_comments[column]

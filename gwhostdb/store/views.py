@@ -13,7 +13,7 @@ from gwhostdb.store.manifest import Manifest, StoreFile
 # Gives the path to write in the SQL for a file.
 Locate = Callable[[StoreFile], str]
 
-_CHANGED_BETWEEN_FORMATS = ("sources", "transients")  # the tables that lack some columns in older files
+_CHANGED_BETWEEN_FORMATS = ("sources",)  # the tables of a partition that lack some columns in older files
 
 
 def create_views(db: duckdb.DuckDBPyConnection, manifest: Manifest, locate: Locate) -> None:
@@ -50,7 +50,8 @@ def _view_query(db: duckdb.DuckDBPyConnection, view: str, files: list[StoreFile]
         # Only partitions of the newest format have patches.
         queries[0] += f" WHERE {_not_patched(view)}"
         queries.append(_read_files(view, patches, locate))
-    if layout.FORMAT_VERSION not in by_format:
+    # A side table may gain columns within one format.
+    if layout.FORMAT_VERSION not in by_format or view in layout.SIDE_TABLES:
         queries.insert(0, _no_rows(db, view))
     return " UNION ALL BY NAME ".join(queries)
 

@@ -1,1 +1,1 @@
-"""What is known of a transient, whichever way it came in."""
+"""What is a transient? Every way in makes reports and points, and `resolve` makes transients of them."""

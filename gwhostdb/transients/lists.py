@@ -1,48 +1,33 @@
-"""A list of transients in memory, and what makes two names one object."""
+"""A list of reports or of transients in memory, with what its table had besides."""
 
 from __future__ import annotations
 
 import dataclasses
-import datetime as dt
-import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from gwhostdb.tables.log import ReadLog
-from gwhostdb.transients.schema import POINT
+from gwhostdb.transients.names import identities, identity_of
+from gwhostdb.transients.schema import TRANSIENTS, columns_of, conformed
 
-IAU_NAME = r"^(?i:(AT|SN|TDE|FRB)?)\s*(\d{4}[A-Za-z]{1,4}|\d{8}[A-Za-z]{1,3}|\d{4})$"
-PASSED_ON = ("type", "mag", "z")  # where there is no file whose columns could be
 
-FRB_NAME = r"^FRB\s*\d"
-_SPECTRUM = pa.struct([("host_id", pa.string()), ("z", pa.float64()), ("z_err", pa.float64())])
-_ROWS = pa.schema(
-    [(name, pa.string()) for name in ("name", "identity", "role", "type", "band")]
-    + [(name, pa.float64()) for name in ("ra", "dec", "z", "z_err", "pos_err_arcsec", "mag", "mag_err")]
-    + [(name, pa.timestamp("ms")) for name in ("discovered", "last_nondetection", "modified")]
-    + [(name, pa.bool_()) for name in ("date_only", "is_frb")]
-    + [("points", pa.list_(POINT))]
-    # From observers: that `z` is to be used, and the spectra of possible hosts.
-    + [("use_z", pa.bool_()), ("host_spectra", pa.list_(_SPECTRUM))]
-)
+def _no_columns() -> pa.Table:
+    return pa.table({})
 
 
 @dataclass(frozen=True)
-class TransientList:
-    """One row per object. `rows` has our columns, `extra` the list's others."""
+class _Rows:
+    """Rows with our columns. Indexing by a column's name gives it as a NumPy array."""
 
     rows: pa.Table
-    extra: pa.Table
-    log: ReadLog
-    could_be_hours: bool = False
-    # How far the dates reached on each side of the merger, before any row was left out. inf if they do not say.
-    days_before: float = np.inf
-    days_after: float = np.inf
-    date_column: str = ""  # the heading that `discovered` had
+    extra: pa.Table = field(default_factory=_no_columns)  # the columns of the user's table, to be passed on
+    log: ReadLog = field(default_factory=ReadLog)
+    could_be_hours: bool = False  # whether the table leaves open that its right ascensions are in hours
 
     def __len__(self) -> int:
         return self.rows.num_rows
@@ -50,59 +35,66 @@ class TransientList:
     def __getitem__(self, name: str) -> np.ndarray:
         return self.rows[name].to_numpy()
 
-    def bare(self) -> TransientList:
-        """Only what scoring needs, to send to a worker."""
-        return TransientList(self.rows, pa.table({}), ReadLog())
-
-    def with_column(self, name: str, column: pa.Array | pa.ChunkedArray) -> TransientList:
-        """In place of any of that name."""
-        rows = self.rows.drop_columns([name] * (name in self.rows.column_names))
-        return dataclasses.replace(self, rows=rows.append_column(name, column))
-
-    def take(self, index: np.ndarray) -> TransientList:
+    def take(self, index: np.ndarray) -> Self:
+        """The rows with these indices, in that order."""
         if len(self) == 1 and len(index) == 1:  # the service's usual list
             return self
         extra = self.extra.take(index) if self.extra.num_columns else self.extra
         return dataclasses.replace(self, rows=self.rows.take(index), extra=extra)
 
 
-def complete(rows: pa.Table) -> pa.Table:
-    """With null in those of a list's columns that the rows lack."""
-    columns = [
-        rows[each.name].cast(each.type, safe=False)
-        if each.name in rows.column_names
-        else pa.nulls(rows.num_rows, each.type)
-        for each in _ROWS
-    ]
-    return pa.table(columns, schema=_ROWS)
+@dataclass(frozen=True)
+class ReportList(_Rows):
+    """A table's readable rows, as reports. Several may be of one object."""
+
+    headings: Mapping[str, str] = field(default_factory=dict)  # the table's own name for each of our columns
+
+    def unmerged(self) -> TransientList:
+        """A transient for each row, whether or not another row is of the same object."""
+        rows = conformed(columns_of(self.rows) | {"handle": self.rows["name"]}, TRANSIENTS)
+        return TransientList(rows, self.extra, self.log, self.could_be_hours)
 
 
-def identity_of(name: str) -> str:
-    """What all the spellings of one object's name share."""
-    return re.sub(IAU_NAME, r"\2", name.strip()).lower()
+@dataclass(frozen=True)
+class TransientList(_Rows):
+    """One row for each object, of the schema TRANSIENTS. Ranking adds further columns."""
 
+    # How far the dates reached on each side of the merger, before any row was left out. inf if they do not say.
+    days_before: float = np.inf
+    days_after: float = np.inf
 
-def iau_designation(name: str) -> str | None:
-    """2017gfo, for AT2017gfo."""
-    return match[2] if (match := re.fullmatch(IAU_NAME, name)) else None
+    def bare(self) -> TransientList:
+        """Only what scoring needs, to send to a worker."""
+        return TransientList(self.rows)
 
+    def followed_by(self, other: TransientList) -> TransientList:
+        """The list with another's rows after its own. Its extra columns are empty in those rows."""
+        rows = pa.concat_tables([self.rows, other.rows.select(self.rows.column_names)])
+        extra = self.extra
+        if extra.num_columns:
+            blank = pa.table(
+                [pa.nulls(len(other), column.type) for column in extra.schema], schema=extra.schema
+            )
+            extra = pa.concat_tables([extra, blank])
+        return dataclasses.replace(self, rows=rows, extra=extra)
 
-def from_records(records: Iterable[Mapping[str, Any]]) -> TransientList:
-    """A list from values that are already checked, with times as ISO text. Far quicker than reading a table."""
-    rows = [
-        {
-            **record,
-            "name": re.sub(IAU_NAME, r"\1\2", record["name"]),
-            "identity": identity_of(record["name"]),
-            "ra": record["ra"] % 360,
-            "points": record.get("photometry"),
-            "date_only": len(record.get("discovered") or "") == len("2017-08-17"),
-            "is_frb": bool(re.match(FRB_NAME, record["name"])) or record.get("type") == "FRB",
-        }
-        | {
-            key: record.get(key) and dt.datetime.fromisoformat(record[key])
-            for key in ("discovered", "last_nondetection")
-        }
-        for record in records
-    ]
-    return TransientList(pa.Table.from_pylist(rows, _ROWS), pa.table({}), ReadLog())
+    def identities(self) -> set[str]:
+        """The identities of all the names that these transients have."""
+        aliases = pc.list_flatten(self.rows["aliases"]).to_pylist()
+        return {*self.rows["identity"].to_pylist(), *map(identity_of, aliases)}
+
+    def has_any_name(self, wanted: Iterable[str]) -> np.ndarray:
+        """Marks the transients that have a name with one of these identities."""
+        value_set = pa.array(list(wanted), pa.string())
+        is_named = np.array(pc.is_in(self.rows["identity"], value_set))
+        aliases = self.rows["aliases"].combine_chunks()
+        is_alias = np.asarray(pc.is_in(identities(aliases.flatten()), value_set))
+        is_named[pc.list_parent_indices(aliases).to_numpy()[is_alias]] = True
+        return is_named
+
+    def with_column(self, name: str, column: pa.Array | pa.ChunkedArray) -> TransientList:
+        """The list with one more column, or with new values in the column of that name."""
+        place = self.rows.schema.get_field_index(name)
+        if place < 0:
+            return dataclasses.replace(self, rows=self.rows.append_column(name, column))
+        return dataclasses.replace(self, rows=self.rows.set_column(place, name, column))

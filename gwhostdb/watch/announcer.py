@@ -6,9 +6,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from weakref import WeakSet
 
-from gwhostdb.live.event import Event, View
+from gwhostdb.live.event import Event
 from gwhostdb.live.journal import EventState
-from gwhostdb.live.sightings import Record
+from gwhostdb.live.view import Transient, View
+from gwhostdb.report.candidates import candidate_handles
 from gwhostdb.watch import news
 from gwhostdb.watch.context import WatchContext, cause_of
 from gwhostdb.watch.ledger import NO_EVENT, Message
@@ -105,14 +106,14 @@ class Announcer:
         context = self._context
         state = event.state
         scoring = event.context()
-        pointings = context.events.targets.of(scoring)
+        galaxies = context.events.targets.of(scoring)
         if not context.ledger.read(state.name, _LEDGER_PART):
-            if not pointings:
+            if not galaxies:
                 noticed_at = self._noticed_at.setdefault(state.name, time.monotonic())
                 if time.monotonic() < noticed_at + _WAIT_FOR_GALAXIES_S:
                     return False
             assert scoring.event is not None
-            message = news.arrival(state, scoring.event, pointings, context.link)
+            message = news.arrival(state, scoring.event, galaxies, context.link)
             self._tell(state.name, {"arrived": True}, message)
         self._announced_events.add(event)
         return True
@@ -144,22 +145,22 @@ class Announcer:
         cautions = context.status.cautions(event_name)
         new_leader = _new_leader(view, told)
         for milestone in milestones(view.ranking, context.config.messages):
-            record = view.record_of(milestone.name)
-            if not record or _is_told(milestone, record, view, told):
+            transient = view.transient(milestone.name)
+            if not transient or _is_told(milestone, transient, view, told):
                 continue
             title = milestone.title
-            changes = {milestone.key: [*told.get(milestone.key, []), record["name"]]}
-            if record == new_leader:
+            changes = {milestone.key: [*told.get(milestone.key, []), transient.handle]}
+            if transient == new_leader:
                 title = f"now leads, and {title}"
-                changes["leader"] = [record["name"]]
+                changes["leader"] = [transient.handle]
                 new_leader = None
-            self._tell(event_name, changes, news.candidate(view, record, title, cautions, context.link))
+            self._tell(event_name, changes, news.candidate(view, transient, title, cautions, context.link))
             told = {**told, **changes}
         if new_leader:
             return self._announce_leader(view, new_leader, cautions)
         return True
 
-    def _announce_leader(self, view: View, leader: Record, cautions: list[str]) -> bool:
+    def _announce_leader(self, view: View, leader: Transient, cautions: list[str]) -> bool:
         """Tells of a new leader, and returns whether it did. A lead that changes fast waits for the gap."""
         context = self._context
         event_name = view.state.name
@@ -167,26 +168,26 @@ class Announcer:
         if time.monotonic() < self._leader_told_at.get(event_name, -math.inf) + gap_s:
             return False
         message = news.candidate(view, leader, "now leads", cautions, context.link)
-        self._tell(event_name, {"leader": [leader["name"]]}, message)
+        self._tell(event_name, {"leader": [leader.handle]}, message)
         self._leader_told_at[event_name] = time.monotonic()
         return True
 
 
-def _records_named(view: View, names: list[str]) -> list[Record]:
-    """Returns the records of those names that the event still has."""
-    records = [view.record_of(name) for name in names]
-    return [record for record in records if record]
+def _transients_named(view: View, names: list[str]) -> list[Transient]:
+    """Returns the transients of those names that the event still has."""
+    transients = [view.transient(name) for name in names]
+    return [transient for transient in transients if transient]
 
 
-def _new_leader(view: View, told: _ToldNames) -> Record | None:
+def _new_leader(view: View, told: _ToldNames) -> Transient | None:
     """Returns the leading candidate, unless it is the last to be announced. A new name for it is no change."""
-    best = view.ranking.summary.best
-    leader = view.record_of(best) if best else None
-    if not leader or _records_named(view, told.get("leader", [])) == [leader]:
+    handles = candidate_handles(view.ranking)
+    leader = view.transient(handles[0]) if len(handles) else None
+    if not leader or _transients_named(view, told.get("leader", [])) == [leader]:
         return None
     return leader
 
 
-def _is_told(milestone: Milestone, record: Record, view: View, told: _ToldNames) -> bool:
+def _is_told(milestone: Milestone, transient: Transient, view: View, told: _ToldNames) -> bool:
     """Says whether a milestone is old news of a candidate, under any of the candidate's names."""
-    return any(record in _records_named(view, told.get(key, [])) for key in milestone.known_from)
+    return any(transient in _transients_named(view, told.get(key, [])) for key in milestone.known_from)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from gwhostdb.phrases import percent
-from gwhostdb.report.candidates import row_indices
+from gwhostdb.report.candidates import candidate_handles, row_indices
 from gwhostdb.results.summary import Ranking
 from gwhostdb.watch.config import Messages
 
@@ -11,7 +11,7 @@ from gwhostdb.watch.config import Messages
 class Milestone(NamedTuple):
     """Something that has become true of a candidate. It is told once."""
 
-    name: str  # of the candidate
+    name: str  # the candidate's handle
     title: str
     key: str  # under which the ledger lists the candidates that it was told of
     known_from: tuple[str, ...]  # it is no news of a candidate that is listed under any of these keys
@@ -25,7 +25,7 @@ def milestones(ranking: Ranking, wanted: Messages) -> list[Milestone]:
     if "rate_ratio" not in ranking.columns:
         return []
     places = row_indices(ranking)
-    names = ranking["name"][places]
+    names = candidate_handles(ranking)
     is_likely = ranking["p_counterpart"][places] >= wanted.chance
     title = f"has a chance of over {percent(wanted.chance)}"
     reached = [Milestone(name, title, key="passed", known_from=("passed",)) for name in names[is_likely]]

@@ -3,11 +3,10 @@
 import math
 from urllib.parse import urlencode
 
-from gwhostdb.live.event import View
 from gwhostdb.live.journal import EventState
-from gwhostdb.live.sightings import Record, names_of
 from gwhostdb.live.status import Channel
-from gwhostdb.live.targets import Pointings
+from gwhostdb.live.targets import TargetGalaxies
+from gwhostdb.live.view import Transient, View
 from gwhostdb.report import words
 from gwhostdb.report.rows import explained
 from gwhostdb.results.cells import printable
@@ -35,7 +34,7 @@ def _event_message(state: EventState, title: str, lines: list[str], link: str) -
     return Message(_inert(f"{prefix}{state.name}: {title}"), "\n".join([*inert_lines, link]))
 
 
-def arrival(state: EventState, event: GWEvent, pointings: Pointings | None, link: str) -> Message:
+def arrival(state: EventState, event: GWEvent, galaxies: TargetGalaxies | None, link: str) -> Message:
     """Words the message for a new event: where it is, how bright a kilonova would be, and where to point."""
     peak = [event.skymap.density.argmax()]
     ra, dec = event.skymap.position_of((event.skymap.lo[peak] + event.skymap.hi[peak]) // 2)
@@ -44,8 +43,8 @@ def arrival(state: EventState, event: GWEvent, pointings: Pointings | None, link
         distance_mpc = words.mean_distance(event.skymap)[0]
         mag = _PEAK_ABS_MAG + 5 * math.log10(distance_mpc) + 25
         lines.append(f"A kilonova like AT2017gfo would reach magnitude {mag:.1f}.")
-    if pointings and pointings.rows:
-        names = ", ".join(row["name"] or row["host_id"] for row in pointings.rows[:_MOST_GALAXIES])
+    if galaxies and galaxies.rows:
+        names = ", ".join(row["name"] or row["host_id"] for row in galaxies.rows[:_MOST_GALAXIES])
         lines.append(f"Galaxies to point at first: {names}.")
     return _event_message(state, "new event", lines, f"{link}/page/{state.name}")
 
@@ -56,13 +55,12 @@ def retraction(state: EventState, link: str) -> Message:
     return _event_message(state, "retracted", lines, f"{link}/")
 
 
-def candidate(view: View, record: Record, title: str, cautions: list[str], link: str) -> Message:
+def candidate(view: View, transient: Transient, title: str, cautions: list[str], link: str) -> Message:
     """Words a message about a candidate. `title` follows its name, and `cautions` are those about the feeds."""
-    name = record["name"]
-    row = explained(view.ranking, name)
-    other_names = [other for other in names_of(record) if other != name]
-    also = f" (also {', '.join(other_names)})" if other_names else ""
-    latest = words.brightness(record)
+    name = transient.name
+    row = explained(view.ranking, transient.handle)
+    also = f" (also {', '.join(transient.aliases)})" if transient.aliases else ""
+    latest = words.brightness(transient.cells)
     lines = [
         f"{name}{also} is at {row['sexagesimal']}.",
         f"Latest detection: {latest}." if latest else "It has no magnitude.",
@@ -75,7 +73,7 @@ def candidate(view: View, record: Record, title: str, cautions: list[str], link:
         lines.append(f"Note: {'; '.join(row['cautions'])}.")
     lines += view.ranking.summary.warnings[:_MOST_WARNINGS]
     lines += cautions[:_MOST_CAUTIONS]
-    address = f"{link}/page/{view.state.name}/candidate?{urlencode({'of': name})}"
+    address = f"{link}/page/{view.state.name}/candidate?{urlencode({'of': transient.handle})}"
     return _event_message(view.state, f"{name} {title}", lines, address)
 
 

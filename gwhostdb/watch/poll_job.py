@@ -1,19 +1,24 @@
 """One search of one feed for one event, and the saving of what it finds."""
 
 import math
+import re
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from pydantic import ValidationError
+import numpy as np
+import pyarrow as pa
 
 from gwhostdb.errors import LimitError
 from gwhostdb.feeds.search import Feed, Found, Search
 from gwhostdb.live.event import Event
-from gwhostdb.live.sightings import Record
 from gwhostdb.net.client import Client
-from gwhostdb.service.transients import Transient, describe
+from gwhostdb.service.transients import LONGEST_NAME, PLAIN_TEXT
+from gwhostdb.tables.dates import to_mjd
 from gwhostdb.tables.log import quoted
+from gwhostdb.tables.values import present
+from gwhostdb.transients.names import identity_of
+from gwhostdb.transients.reports import Observations
 from gwhostdb.watch.context import cause_of
 from gwhostdb.watch.ledger import Ledger
 
@@ -66,7 +71,7 @@ class PollJob:
             self._save(found)
             return
         if search.is_background and not search.problems:
-            self._save(Found([], {_WHOLE_FOR_MAP: search.event.skymap.checksum}))
+            self._save(Found(marks={_WHOLE_FOR_MAP: search.event.skymap.checksum}))
         self._rest(every_s)
         self.n_polls += 1
         self.fault = ""
@@ -86,50 +91,53 @@ class PollJob:
         One that cannot be saved is not marked, and so is asked for again.
         """
         search = self.search
-        records = self._validated(found.records)
-        self._merge(records)
-        merger = str(search.event.time)
-        self.roles.update(_role_of(record, merger) for record in records)
+        observations = self._with_fit_names(found.observations)
+        self._merge(observations, found.withdrawn)
+        self.roles |= _roles_of(observations.reports, search)
         marks = {name: mark for name, mark in found.marks.items() if _saving_key(name) not in search.problems}
         if marks:
             self.ledger.write(self.event.state.name, self.ledger_part, marks)
             search.seen |= marks
 
-    def _validated(self, records: list[Record]) -> list[Record]:
-        """Returns the records that the service would take from a client. Each other one becomes a problem."""
+    def _with_fit_names(self, observations: Observations) -> Observations:
+        """Drops the names that the service would refuse from a client. Each of those becomes a problem."""
         problems = self.search.problems
-        valid = []
-        for record in records:
-            key = _saving_key(record["name"])
-            problems.pop(key, None)
-            try:
-                valid.append(Transient.model_validate(record).model_dump(exclude_unset=True))
-            except ValidationError as error:
-                problems[key] = f"{quoted(record['name'])} is refused ({describe(error.errors()[0])})"
-        return valid
+        identities = observations.identities()
+        for identity in identities:
+            problems.pop(_saving_key(identity), None)
+        unfit = set()
+        for name in observations.reports["name"].to_pylist():
+            if len(name) > LONGEST_NAME or not re.fullmatch(PLAIN_TEXT, name):
+                unfit.add(identity_of(name))
+                problems[_saving_key(name)] = (
+                    f"{quoted(name)} is refused (its name is too long, or is not plain text)"
+                )
+        return observations.of(identities - unfit) if unfit else observations
 
-    def _merge(self, records: list[Record]) -> None:
-        """Adds records to the event: all at once, or if that is over a limit, each one that fits."""
-        if not records:
+    def _merge(self, observations: Observations, withdrawn: Observations | None) -> None:
+        """Adds reports and points to the event. If that is over a limit, each half is tried, down to single names."""
+        if observations.is_empty and withdrawn is None:
             return
         try:
-            self.event.merge(records)
-        except LimitError:
-            for record in records:
-                try:
-                    self.event.merge([record])
-                except LimitError as error:
-                    self.search.problems[_saving_key(record["name"])] = cause_of(error)
+            self.event.merge(observations, withdrawn)
+        except LimitError as error:
+            names = sorted(observations.identities())
+            if len(names) == 1:
+                self.search.problems[_saving_key(names[0])] = cause_of(error)
+                return
+            half = len(names) // 2
+            self._merge(observations.of(names[:half]), None)
+            self._merge(observations.of(names[half:]), None)
 
 
 def _saving_key(name: str) -> str:
     """Returns the key, among a search's problems, of a failure to save this transient."""
-    return f"saving {name}"
+    return f"saving {identity_of(name)}"
 
 
-def _role_of(record: Record, merger: str) -> str:
-    """Returns a transient's stated role, or else the one that its date implies. Both times are ISO text."""
-    if record.get("role"):
-        return record["role"]
-    discovered = record.get("discovered")
-    return "background" if discovered and discovered < merger else "candidate"
+def _roles_of(reports: pa.Table, search: Search) -> set[str]:
+    """Returns the roles that these reports state, or else that their dates imply."""
+    mjd = to_mjd(reports["discovered"].to_numpy())
+    implied = np.where(mjd < search.merger, "background", "candidate")
+    roles = np.where(present(reports["role"]), reports["role"].to_numpy(), implied)
+    return set(roles[~((mjd < search.first) | (mjd > search.last))])

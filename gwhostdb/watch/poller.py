@@ -81,7 +81,7 @@ class Poller:
         last_mjd = merger_mjd if is_background else merger_mjd + settings.window_days
         part = f"{self.name} background" if is_background else self.name
         seen = ledger.read(event.state.name, part)
-        search = Search(gw_event, settings, first_mjd, last_mjd, is_background, seen, event.place_of)
+        search = Search(gw_event, settings, first_mjd, last_mjd, is_background, seen, event.reported)
         return PollJob(event, revision, search, ledger, part)
 
     def _take_turn(self, now: float) -> PollJob | None:
@@ -157,7 +157,7 @@ class Poller:
 
     def _show_new_problems(self, job: PollJob) -> None:
         """Remarks on each of a job's first few problems that has not been shown before."""
-        problems = list(job.search.problems.values())[:_MOST_PROBLEMS_SHOWN]
+        problems = [*job.search.problems.values(), *job.search.remarks][:_MOST_PROBLEMS_SHOWN]
         for problem in problems:
             if problem not in self._shown_problems:
                 self._context.status.remark(self.name, problem)

@@ -10,7 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gwhostdb.errors import InputError
-from gwhostdb.feeds.folder import File, Folder
+from gwhostdb.feeds.files import File, Files
+from gwhostdb.feeds.folder import Folder
+from gwhostdb.live.archive import FolderArchive
 from gwhostdb.live.uploads import Upload
 from gwhostdb.tables.dates import from_mjd, to_mjd
 from gwhostdb.tables.files import open_file
@@ -76,7 +78,7 @@ class Replay:
         self._tables = [file for file, mjd in issued.items() if mjd is None]
         self._speed = speed
         self._now = self._alerts[0].mjd
-        self._folder = Folder(lambda: self._tables, self.now)
+        self._files = Files(lambda: self._tables, self.now)
         self._headlines: dict[str, str] = {}  # the last to be logged for each event
 
     def now(self) -> float:
@@ -90,7 +92,8 @@ class Replay:
         """
         listener = AlertListener(context, NAME)
         schedule = FollowSchedule(context, mock_days=math.inf)
-        poller = Poller(context, self._folder.feed(NAME), every_s=0)
+        folder = Folder(self._files, FolderArchive(context.events.journal))
+        poller = Poller(context, folder.feed(NAME), every_s=0)
         context.status.expect(NAME)
         moments = self._moments()
         while not context.stop.is_set():
@@ -113,13 +116,13 @@ class Replay:
     def _moments(self) -> np.ndarray:
         """Returns, in order, every MJD at which an alert or a row of a table becomes known."""
         of_alerts = np.array([alert.mjd for alert in self._alerts])
-        of_tables = [self._folder.contents(file).moments for file in self._tables]
+        of_tables = [self._files.contents(file).moments for file in self._tables]
         return np.unique(np.concatenate([of_alerts, *of_tables]))
 
     def _show_clock(self, context: WatchContext) -> None:
         iso_time = str(from_mjd(np.array(self._now)))
         clock = iso_time[: len("2017-08-17T12:41")].replace("T", " ")
-        context.status.remark(NAME, f"it is {clock} UTC.", is_trouble=False, replaces="it is ")
+        context.status.remark(NAME, f"it is {clock} UTC.", is_trouble=False, topic="clock")
 
     def _log_new_headlines(self, context: WatchContext) -> None:
         """Ranks each followed event, and logs its verdict if that has changed."""

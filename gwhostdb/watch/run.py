@@ -10,8 +10,10 @@ from pathlib import Path
 
 from gwhostdb.errors import GwhostdbError, InputError
 from gwhostdb.feeds import FEEDS, gcn
-from gwhostdb.feeds.folder import Folder, files_in
+from gwhostdb.feeds.files import Files, files_in
+from gwhostdb.feeds.folder import Folder
 from gwhostdb.feeds.search import mjd_now
+from gwhostdb.live.archive import FolderArchive
 from gwhostdb.live.events import Events
 from gwhostdb.live.status import Status
 from gwhostdb.mirror.fetch import tns
@@ -34,6 +36,7 @@ from gwhostdb.watch.replay import Replay
 _MESSAGES = "Messages"  # the name under which the announcer's faults are shown
 _JOURNAL_FILE = "events.sqlite"
 _TICK_S = 0.1  # the pause of a part that must respond at once
+_FOLDER_MEMORY_S = 90 * 86_400
 _LEAVING_S = 10.0  # a part that is still waiting for a server is then left behind
 
 Part = Callable[[], object]  # what one thread runs
@@ -199,7 +202,9 @@ def _pollers(context: WatchContext) -> list[Poller]:
     feeds = context.config.feeds
     pollers = [Poller(context, FEEDS[name], every_s=60 * feeds.every_minutes) for name in feeds.use]
     if feeds.folder:
-        folder = Folder(partial(files_in, feeds.folder))
+        saved = FolderArchive(context.events.journal)
+        saved.forget_before(time.time() - _FOLDER_MEMORY_S)  # the files that are still there are read again
+        folder = Folder(Files(partial(files_in, feeds.folder)), saved)
         pollers.append(Poller(context, folder.feed("The folder"), every_s=_TICK_S))
     return pollers
 

@@ -3,14 +3,14 @@
 import os
 import re
 from collections.abc import Iterator, Mapping
-from typing import Any, TypedDict
+from typing import Any, NamedTuple, TypedDict
 
 from gwhostdb.errors import InputError, ServiceError
-from gwhostdb.live.event import Event, View
+from gwhostdb.live.event import Event
 from gwhostdb.live.journal import EventState
-from gwhostdb.live.sightings import Record, names_of
+from gwhostdb.live.view import Transient, View
 from gwhostdb.net.client import Client, Refused, host_of
-from gwhostdb.report.candidates import row_indices
+from gwhostdb.report.candidates import candidate_handles, row_indices
 from gwhostdb.results.cells import UNLIKELY_HOST
 from gwhostdb.results.writers import records
 from gwhostdb.watch.config import SkyPortal
@@ -55,7 +55,7 @@ def call(
     return reply.get("data")
 
 
-def _annotation(row: Record | None, view: View) -> _Annotation:
+def _annotation(row: dict[str, Any] | None, view: View) -> _Annotation:
     """Makes the annotation for a candidate's row. Its numbers have two digits, so that it seldom changes."""
     if view.state.retracted:
         return {"status": "event retracted"}
@@ -74,14 +74,11 @@ def _annotation(row: Record | None, view: View) -> _Annotation:
     return annotation
 
 
-def _record_or_name(view: View, name: str) -> Record:
-    """Returns a transient's record, or one with only its name if the event no longer has it."""
-    return view.record_of(name) or {"name": name}
+class _Source(NamedTuple):
+    """A transient as SkyPortal knows it."""
 
-
-def _first_name(record: Record) -> str:
-    """Returns the first name that a transient had here, which it keeps in SkyPortal and in the ledger."""
-    return names_of(record)[0]
+    name: str  # the one that it had when it was first sent, which it keeps there and in the ledger
+    transient: Transient | None  # None if the event no longer has it
 
 
 class Annotator:
@@ -134,14 +131,14 @@ class Annotator:
         context = self._context
         event_name = view.state.name
         faults = []
-        for record, annotation in self._annotations(view, sent):
-            key = _first_name(record)
+        for source, annotation in self._annotations(view, sent):
+            key = source.name
             last = sent.get(key)
             is_unchanged = last is not None and last["data"] == annotation
             if is_unchanged or context.stop.is_set():
                 continue
             try:
-                annotation_id = self._send(event_name, record, annotation, last["id"] if last else None)
+                annotation_id = self._send(event_name, source, annotation, last["id"] if last else None)
             except Refused as error:
                 if is_access_denied(error):
                     raise
@@ -151,32 +148,35 @@ class Annotator:
             context.status.heard(NAME)
         return faults
 
-    def _annotations(self, view: View, sent: dict[str, _Sent]) -> Iterator[tuple[Record, _Annotation]]:
-        """Yields the record and the annotation of each leader, and of each transient that was annotated before."""
-        places = row_indices(view.ranking)
-        candidates = list(view.ranking["name"][places])
-        leaders = [] if view.state.retracted else candidates[: self._portal.top]
-        annotated = [_record_or_name(view, key)["name"] for key in sent]
-        for name in dict.fromkeys(leaders + annotated):  # each once, in order
+    def _annotations(self, view: View, sent: dict[str, _Sent]) -> Iterator[tuple[_Source, _Annotation]]:
+        """Yields the source and the annotation of each leader, and of each transient that was annotated before."""
+        handles = candidate_handles(view.ranking)
+        place_of = dict(zip(handles, row_indices(view.ranking), strict=True))
+        annotated = [_Source(name, view.transient(name)) for name in sent]
+        by_handle = {source.transient.handle: source for source in annotated if source.transient}
+        leaders = []
+        for handle in [] if view.state.retracted else handles[: self._portal.top]:
+            leaders.append(by_handle.get(handle) or _Source(handle, view.transient(handle)))
+        for source in dict.fromkeys(leaders + annotated):  # each once, in order
             row = None
-            if name in candidates:
-                place = places[candidates.index(name)]
-                row = records(view.ranking.to_arrow().take([place]))[0]
-            yield _record_or_name(view, name), _annotation(row, view)
+            if source.transient and source.transient.handle in place_of:
+                row = records(view.ranking.to_arrow().take([place_of[source.transient.handle]]))[0]
+            yield source, _annotation(row, view)
 
     def _send(
-        self, event_name: str, record: Record, annotation: _Annotation, annotation_id: int | None
+        self, event_name: str, source: _Source, annotation: _Annotation, annotation_id: int | None
     ) -> int:
         """Updates an annotation, or with no id makes the source and its annotation. Returns the id.
 
         An origin can have one annotation on a source, so a second is refused. The first is then updated.
         """
-        source_id = _NOT_IN_A_SOURCE_ID.sub("_", _first_name(record))
+        source_id = _NOT_IN_A_SOURCE_ID.sub("_", source.name)
         origin = f"gwhostdb-{event_name}"
         path = f"sources/{source_id}/annotations"
         if annotation_id is None:
-            source = {"id": source_id, "ra": record["ra"], "dec": record["dec"]}
-            self._call("POST", "sources", source | self._groups)
+            assert source.transient is not None  # only a leader is sent for the first time
+            place = {"id": source_id, "ra": source.transient.ra, "dec": source.transient.dec}
+            self._call("POST", "sources", place | self._groups)
             try:
                 reply = self._call("POST", path, {"origin": origin, "data": annotation} | self._groups)
                 return int(reply["annotation_id"])

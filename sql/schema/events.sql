@@ -1,13 +1,18 @@
 -- The service's events, in SQLite. Scores are not kept: they are made again from these and the store.
-PRAGMA journal_mode = WAL;
-PRAGMA synchronous = FULL;
-
 CREATE TABLE IF NOT EXISTS events (event TEXT PRIMARY KEY, state TEXT NOT NULL);
 
 -- The map or alert in use, as it was posted.
 CREATE TABLE IF NOT EXISTS uploads (event TEXT PRIMARY KEY, content BLOB NOT NULL);
 
-CREATE TABLE IF NOT EXISTS transients (event TEXT, identity TEXT, record TEXT NOT NULL, PRIMARY KEY (event, identity));
+-- The reports and the points under each name, as JSON lists. They are as they came, each with its source.
+-- Those of no event, '', are all that the folder of `watch` has given, in or out of any map.
+CREATE TABLE IF NOT EXISTS observations (
+    event TEXT, identity TEXT, reports TEXT NOT NULL, points TEXT NOT NULL, PRIMARY KEY (event, identity)
+);
+
+-- The HEALPix cell of each of an event's reports, by which a new report finds those at its place.
+CREATE TABLE IF NOT EXISTS places (event TEXT, identity TEXT, cell INTEGER, PRIMARY KEY (event, identity, cell)) WITHOUT ROWID;
+CREATE INDEX IF NOT EXISTS places_by_cell ON places (event, cell);
 
 -- What observers have said of transients. Undoing one deletes it.
 CREATE TABLE IF NOT EXISTS notes (id INTEGER PRIMARY KEY AUTOINCREMENT, event TEXT NOT NULL, note TEXT NOT NULL);

@@ -4,6 +4,9 @@ from gwhostdb import Settings
 from gwhostdb.feeds.search import Search
 from gwhostdb.inputs.skymaps import read_event
 from gwhostdb.live.status import Status
+from gwhostdb.transients.corrections import corrected
+from gwhostdb.transients.reports import Observations
+from gwhostdb.transients.resolve import resolve
 from gwhostdb.watch.context import RetryingClient
 from tests.support.making import HERE, write_map
 from tests.support.streams import MERGER_MJD
@@ -24,13 +27,13 @@ def search(tmp_path, monkeypatch):
 
 @pytest.fixture
 def poll():
-    """One whole poll: the last record of each name."""
+    """One whole poll: the transients that it gives, by name."""
 
     def run(feed, search):
-        records = {}
+        given = Observations()
         for found in feed.poll(search, RetryingClient(feed.title, Status(), 0)):
-            records |= {record["name"]: record for record in found.records}
+            given = corrected(given, found.observations)
             search.seen |= found.marks
-        return records
+        return {row["name"]: row for row in resolve(given).transients.to_pylist()}
 
     return run

@@ -4,7 +4,11 @@ from pathlib import Path
 
 import pytest
 
-from gwhostdb.feeds.folder import Folder, files_in
+from gwhostdb.feeds.files import Files, files_in
+from gwhostdb.feeds.folder import Folder
+from gwhostdb.live.archive import FolderArchive
+from gwhostdb.live.journal import Journal
+from gwhostdb.net.client import Client
 from tests.support.streams import MERGER_MJD
 from tests.support.watching import drop
 
@@ -16,7 +20,9 @@ LIST = (
 @pytest.fixture
 def folder():
     Path("drop").mkdir()
-    return Folder(partial(files_in, Path("drop"))).feed("The folder")
+    journal = Journal(Path("events.sqlite"))
+    yield Folder(Files(partial(files_in, Path("drop"))), FolderArchive(journal)).feed("The folder")
+    journal.close()
 
 
 def test_a_file_is_read_once_and_again_when_it_changes(folder, search, poll):
@@ -33,23 +39,24 @@ def test_what_may_be_half_written_is_left_for_later(folder, search, poll):
 
 
 def test_photometry_waits_for_its_transient_and_is_no_discovery(folder, search, poll):
-    known = {}
+    known = set()
     drop("night2.csv", f"name,mjd,band,mag,mag_err\nours,{MERGER_MJD + 1.5},r,20.4,0.1\n")
-    asked = search(place_of=known.get)
+    asked = search(reported=known.intersection)
     assert poll(folder, asked) == {}
     assert list(asked.problems.values()) == [
         "night2.csv has no position for ours, and no transient has that name"
     ]
-    known["ours"] = {"ra": 150.0, "dec": 2.0}
-    (record,) = poll(folder, asked).values()
-    assert ("discovered" in record, record["photometry"][0]["mag"], asked.problems) == (False, 20.4, {})
+    known.add("ours")
+    (found,) = folder.poll(asked, Client())
+    reports, points = found.observations
+    assert (len(reports), points["mag"].to_pylist(), asked.problems) == (0, [20.4], {})
 
 
 def test_photometry_with_positions_makes_its_own_transients(folder, search, poll):
     rows = [f"new,150,2,{MERGER_MJD + days},r,{mag},0.1" for days, mag in ((1.5, 20.4), (0.5, 19.5))]
     drop("ours.csv", "\n".join(["name,ra,dec,mjd,band,mag,mag_err", *rows]))
     (record,) = poll(folder, search()).values()
-    assert (record["discovered"][:16], record["mag"], len(record["photometry"])) == (
+    assert (record["discovered"].isoformat()[:16], record["mag"], len(record["points"])) == (
         "2020-01-11T00:00",
         19.5,
         2,

@@ -50,12 +50,10 @@ def test_an_object_comes_with_its_light_curve_in_utc(feed, sky, search, poll):
     (record,) = poll(FEEDS[feed], search()).values()
     assert (record["name"], record["ra"], record["dec"]) == (name, *HERE)
     assert Time(record["discovered"]).mjd == pytest.approx(MERGER_MJD + 0.5, abs=2e-5)
-    found = [
-        (point["mjd"] - MERGER_MJD, point.get("mag") or -point["limit"]) for point in record["photometry"]
-    ]
+    found = [(point["mjd"] - MERGER_MJD, point["mag"] or -point["limit"]) for point in record["points"]]
     expected = [(days, mag) for days, _, mag in FADING if mag > 0 or "rubin" not in feed]
     assert np.array(found) == pytest.approx(np.array(expected), abs=2e-5)
-    assert [point["band"][-1] for point in record["photometry"]][-4:] == list("grgr")
+    assert [point["band"][-1] for point in record["points"]][-4:] == list("grgr")
 
 
 @pytest.mark.parametrize("centre", [HERE, (0.0, 0.0), (10.0, -89.0)])
@@ -81,9 +79,7 @@ def test_a_light_curve_is_fetched_again_only_once_it_has_grown(feed, sky, search
     assert len(poll(FEEDS[feed], asked := search())) == 2
     assert poll(FEEDS[feed], asked) == {}
     grows.points.append((1.5, "r", 20.5))
-    assert {name: len(each["photometry"]) for name, each in poll(FEEDS[feed], asked).items()} == {
-        grows.name: 2
-    }
+    assert {name: len(each["points"]) for name, each in poll(FEEDS[feed], asked).items()} == {grows.name: 2}
 
 
 @pytest.mark.parametrize("feed", FEEDS)
@@ -150,7 +146,7 @@ def test_finks_real_ztf_object_only_dimmed_and_would_be_read_if_it_had_not(data,
     assert (poll(FEEDS["fink-ztf"], asked), left_out(asked)) == ({}, {"with no positive detection": 1})
     assert "ZTF19aaosfcb" in FEEDS["fink-ztf"].check(Client())
     rows[:] = [row | {"i:isdiffpos": "t", "i:jd": row["i:jd"] + 1} for row in rows]
-    points = poll(FEEDS["fink-ztf"], asked)["ZTF19aaosfcb"]["photometry"]
+    points = poll(FEEDS["fink-ztf"], asked)["ZTF19aaosfcb"]["points"]
     assert [point["mag"] for point in points] == [row["i:magpsf"] for row in rows[::-1]]
 
 
@@ -200,4 +196,4 @@ def test_the_real_tns_record(data, sky, services, search, poll):
     sky.faults[TNS] = [None, as_json({"id_code": 200, "data": real})]
     (record,) = poll(FEEDS["tns"], around(search, 197.45, -23.38, 57983)).values()
     detections = [float(point["flux"]) for point in real["photometry"] if point["flux"]]
-    assert {point["mag"] for point in record["photometry"] if "mag" in point} == set(detections)
+    assert {point["mag"] for point in record["points"] if point["mag"]} == set(detections)

@@ -57,21 +57,6 @@ def test_sixty_seconds_are_valid_and_a_zero_date_is_not():
     assert transients.log.bad_rows == ["list line 3: bad date ('0000-00-00')"]
 
 
-def test_one_object_under_three_names_is_one_row():
-    text = "name,ra,dec,discovered\nSN2017gfo,30,2,2017-08-19\nAT 2017gfo,30,2,2017-08-17\n2017gfo,30,2,2017-08-18\n"
-    transients = read_transients(text.encode())
-    assert (list(transients["name"]), transients.log.left_out) == (
-        ["AT2017gfo"],
-        {"repeat of another row": 2},
-    )
-
-
-def test_one_name_in_two_places_is_two_rows():
-    transients = read_transients(b"name,ra,dec\ncandidate,30,2\ncandidate,31,2\n")
-    assert len(transients) == 2
-    assert "share a name" in transients.log.notes[0]
-
-
 @pytest.mark.parametrize(
     ("text", "cause"),
     [

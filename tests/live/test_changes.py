@@ -7,7 +7,7 @@ import pytest
 
 import gwhostdb
 from gwhostdb import Settings
-from gwhostdb.live import event, scoreboard
+from gwhostdb.live import event, score_cache
 from gwhostdb.live.events import Events
 from gwhostdb.live.generations import Generations
 from gwhostdb.live.journal import Journal
@@ -33,7 +33,7 @@ def live(store, tmp_path, monkeypatch):
 
     def rescored():
         """The names scored again, and the odds of the event and of a fresh ranking."""
-        with mock.patch.object(scoreboard, "score", wraps=scoreboard.score) as score:
+        with mock.patch.object(score_cache, "score", wraps=score_cache.score) as score:
             events["e"].catch_up()
         fresh = gwhostdb.open(store.path).rank(skymap, POSTED, model="kilonova")
         names = [name for call in score.call_args_list for name in call.args[1]["name"]]

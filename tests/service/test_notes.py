@@ -82,7 +82,7 @@ def test_the_redshifts_of_two_hosts_both_count(store, tmp_path):
 
 def test_what_is_ruled_out_is_counted_and_stays_out_when_posted_again(event):
     (saved,) = event.post(NOTES, {"name": "other", "kind": "ruled_out", "text": "<b>a nova</b>"})["notes"]
-    reply = event.post("/events/GW170817/transients", [GFO | {"name": "other"}])
+    reply = event.post("/events/GW170817/transients", [GFO | {"name": "other", "ra": 197.0, "dec": -22.0}])
     assert reply["left_out"] == [{"name": "other", "reason": "ruled out by an observer"}]
     assert event.get("/events/GW170817/ranking")["summary"]["left_out"] == {"ruled out by an observer": 1}
     circular = event.request("GET", "/events/GW170817/circular")

@@ -14,8 +14,9 @@ import pandas as pd
 import pytest
 
 from gwhostdb import InputError, ReadOptions
-from gwhostdb.inputs.transients import read_transients
+from gwhostdb.inputs.transients import read_reports, read_transients
 from gwhostdb.tables.dates import parse_time
+from gwhostdb.transients.resolve import count_merged, resolve_list
 from tests.support.making import GW170817, rows_of
 
 NAMES, RA, DEC = ["AT2017gfo", "Zoë"], [197.45, 7.5], [-23.375, -0.5]
@@ -220,7 +221,8 @@ def test_several_detections_are_one_transient_found_at_the_first():
     detections = [
         {"i:objectId": "ZTF1", "i:ra": 30 + i * 1e-5, "i:dec": 2, "i:jd": 2458600.5 - i} for i in range(3)
     ]
-    found = read_transients(json.dumps(detections).encode())
+    found = resolve_list(read_reports(json.dumps(detections).encode()))
+    count_merged(found.rows, found.log)
     assert (found["discovered"], found.log.left_out) == (
         [np.datetime64("2019-04-25")],
         {"repeat of another row": 2},

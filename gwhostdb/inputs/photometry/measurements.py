@@ -20,7 +20,7 @@ class PointKind(IntEnum):
 # Fluxes are in µJy, and stand only where there is no magnitude. A missing number is NaN.
 MEASUREMENTS = pa.schema(
     [
-        *POINTS,
+        *(field for field in POINTS if field.name not in ("given_mag", "given_system", "source")),
         ("flux", pa.float64()),
         ("flux_err", pa.float64()),
         ("negative", pa.bool_()),

@@ -23,7 +23,7 @@ from gwhostdb.tables.formats.packets import may_hold_packets
 from gwhostdb.tables.log import ReadLog
 from gwhostdb.tables.options import ReadOptions
 from gwhostdb.tables.read import MAX_LIST_BYTES
-from gwhostdb.transients.schema import POINTS
+from gwhostdb.transients.schema import POINTS, conformed
 from gwhostdb.types import TableLike
 
 
@@ -73,17 +73,17 @@ def read_photometry(
     options = dataclasses.replace(
         options or ReadOptions(), columns={}, header=(), ra_unit=None, date_only=None
     )
-    parts = [MEASUREMENTS.empty_table()]
+    parts = [MEASUREMENTS.append(pa.field("source", pa.string())).empty_table()]
     for number, source in enumerate(sources, start=1):
         parts += _measurements(source, f"photometry {number}", log, options)
     table = _with_positions(pa.concat_tables(parts).combine_chunks())
     for step in (repeats.one_for_each_exposure, fluxes.stacked, fluxes.as_magnitudes, repeats.without_copies):
         table = step(table, log)
-    columns = [
-        pa.array(table[name].to_numpy(), from_pandas=True) if kind == pa.float64() else table[name]
-        for name, kind in zip(POINTS.names, POINTS.types, strict=True)
-    ]
-    return pa.table(columns, schema=POINTS)
+    columns = {
+        field.name: table[field.name].to_numpy() if field.type == pa.float64() else table[field.name]
+        for field in table.schema
+    }
+    return conformed(columns, POINTS)
 
 
 def carries_photometry(source: TableLike) -> bool:
@@ -121,7 +121,7 @@ def _measurements(content: TableLike, label: str, log: ReadLog, options: ReadOpt
         raise
     own.notes[:] = [re.sub(r" \(--column [^()]*\)$", "", note) for note in own.notes]
     log.absorb(own)
-    return tables
+    return [table.append_column("source", pa.repeat(Path(label).name, len(table))) for table in tables]
 
 
 def _with_positions(table: pa.Table) -> pa.Table:

@@ -19,7 +19,7 @@ from gwhostdb.tables.formats.packets import rounded_id
 from gwhostdb.tables.log import ReadLog
 from gwhostdb.tables.metadata import ColumnMetadata, key_of
 from gwhostdb.tables.reading import Reading
-from gwhostdb.transients.lists import IAU_NAME
+from gwhostdb.transients.names import IAU_NAME
 
 _MJD_OF_1900 = 15_020
 _SAME_OBJECT_ARCSEC = 10.0

@@ -12,14 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gwhostdb.errors import InputError, ServiceError
-from gwhostdb.inputs.transients import read_transients
+from gwhostdb.inputs.transients import read_reports
 from gwhostdb.mirror.job import Job, Outcome
 from gwhostdb.mirror.merge.transients import upsert
 from gwhostdb.mirror.recipe import Recipe
 from gwhostdb.net.client import Client, Refused, TemporaryFault, host_of
 from gwhostdb.results.ingested import IngestReport
 from gwhostdb.store.manifest import Manifest, utc_now
-from gwhostdb.transients.lists import TransientList
+from gwhostdb.transients.lists import ReportList
 from gwhostdb.types import Progress
 
 CREDENTIALS = ("TNS_BOT_ID", "TNS_BOT_NAME", "TNS_API_KEY")
@@ -90,7 +90,7 @@ def _failure_text(name: str, error: ServiceError) -> str:
 class PublishedFile(NamedTuple):
     """One of TNS's files: the whole list, or one day's changes."""
 
-    transients: TransientList
+    transients: ReportList
     complete_until: dt.date  # the day up to whose start the store has everything, once it has this file
 
 
@@ -129,7 +129,7 @@ class Server:
                 return
             yield PublishedFile(changes, complete_until=day + _DAY)
 
-    def named(self, name: str) -> TransientList:
+    def named(self, name: str) -> ReportList:
         """Search for a transient by its name."""
         return self._fetch_list("/search", "GET", params={"name": name, "format": "csv"})
 
@@ -140,7 +140,7 @@ class Server:
             f"{self.url}/api/get/object", "POST", data=form, headers=self._headers, allow_redirects=False
         )
 
-    def recent(self, since: dt.date, until: dt.date | None = None) -> Iterator[TransientList]:
+    def recent(self, since: dt.date, until: dt.date | None = None) -> Iterator[ReportList]:
         """Search for the transients discovered between two dates, a page at a time. `until` defaults to tomorrow."""
         for number in range(_MAX_PAGES):
             last_day = until or (utc_now().date() + _DAY)
@@ -169,21 +169,21 @@ class Server:
         newest_day = modified.max().astype("M8[D]").item() if len(modified) else yesterday - _DAY
         return PublishedFile(transients, complete_until=min(newest_day, yesterday) + _DAY)
 
-    def _fetch_file(self, name: str) -> TransientList:
+    def _fetch_file(self, name: str) -> ReportList:
         path = f"/system/files/tns_public_objects/{name}"
         return self._fetch_list(path, "POST", data={"api_key": self._api_key})
 
-    def _fetch_list(self, path: str, method: str, **options: object) -> TransientList:
+    def _fetch_list(self, path: str, method: str, **options: object) -> ReportList:
         """Make a request, with retries, and read its reply as a list of transients."""
         name = path.rpartition("/")[2]
 
-        def attempt() -> TransientList:
+        def attempt() -> ReportList:
             # No redirect is followed: it could carry the key to another host.
             body = self._client.content(
                 self.url + path, method, headers=self._headers, allow_redirects=False, **options
             )
             try:
-                return read_transients(body, label=f"TNS's {name}", must_be_whole=True)
+                return read_reports(body, label=f"TNS's {name}", must_be_whole=True)
             except InputError:
                 # The reason is left out, since an error page might quote the request.
                 raise TemporaryFault(

@@ -1,0 +1,138 @@
+"""Decides which reports are of one object: by name, and then by place. docs/inputs.md gives the rules."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import ArrayLike
+
+from gwhostdb.arrays import first_of_each
+from gwhostdb.sky.pairs import close_pairs
+from gwhostdb.sky.sphere import separation
+from gwhostdb.tables.dates import to_mjd
+from gwhostdb.tables.values import floats
+from gwhostdb.transients.names import iau_designation, numbered
+from gwhostdb.transients.schema import Origin
+
+SAME_PLACE_ARCSEC = 2.0  # two names this close are of one object
+
+_SAME_NAME_ARCSEC = 10.0  # one name farther apart than this, beyond its errors, is of two objects
+_SIGMAS = 3.0
+SAME_OUTBURST_DAYS = 30.0  # discoveries farther apart are two outbursts, of which the later is flagged
+_MOST_PLACES_FOR_A_NAME = (
+    20  # with more, the column holds no names, and the other rows are merged by place alone
+)
+_MOST_NEIGHBOURS = 8
+
+
+def is_elsewhere(separation_arcsec: ArrayLike, error: ArrayLike, other_error: ArrayLike) -> np.ndarray:
+    """Whether two positions given for one name are too far apart to be one place. An error may be NaN."""
+    return separation_arcsec > _SAME_NAME_ARCSEC + _SIGMAS * (
+        np.nan_to_num(error) + np.nan_to_num(other_error)
+    )
+
+
+def by_name(reports: pa.Table) -> np.ndarray:
+    """Groups the reports that have one name and one place. Returns, for each, the row that stands for its group.
+
+    That row is the earliest of those that were not merely implied by a light curve.
+    """
+    name, distinct = numbered(reports["identity"])
+    leader = np.arange(reports.num_rows)
+    if len(distinct) == reports.num_rows:
+        return leader
+    ra = floats(reports["ra"])
+    dec = floats(reports["dec"])
+    error = floats(reports["pos_err_arcsec"])
+    mjd = to_mjd(reports["discovered"].to_numpy())
+    is_implied = reports["origin"].to_numpy() == Origin.LIGHT_CURVE
+
+    waiting = np.flatnonzero(np.bincount(name)[name] > 1)
+    for _ in range(_MOST_PLACES_FOR_A_NAME):
+        group = np.unique(name[waiting], return_inverse=True)[1]
+        preference = [key[waiting] for key in (error, dec, ra, mjd, is_implied)]
+        first = waiting[first_of_each(group, *preference)][group]
+        apart = separation(ra[waiting], dec[waiting], ra[first], dec[first])
+        is_far = is_elsewhere(apart, error[waiting], error[first])
+        leader[waiting[~is_far]] = first[~is_far]
+        waiting = waiting[is_far]
+        if not len(waiting):
+            break
+    return leader
+
+
+@dataclass(frozen=True)
+class _Traits:
+    """What is known of an object that could show another to be a different one."""
+
+    has_iau_name: bool
+    role: str | None
+    first_mjd: float  # of its discoveries; NaN if none is dated
+    last_mjd: float
+
+    def merged_with(self, other: _Traits) -> _Traits | None:
+        """The traits of the two as one object, or None if they cannot be one."""
+        first_mjd = float(np.fmin(self.first_mjd, other.first_mjd))
+        last_mjd = float(np.fmax(self.last_mjd, other.last_mjd))
+        if self.has_iau_name and other.has_iau_name:
+            return None
+        if self.role and other.role and self.role != other.role:
+            return None
+        if last_mjd - first_mjd > SAME_OUTBURST_DAYS:
+            return None
+        return _Traits(self.has_iau_name or other.has_iau_name, self.role or other.role, first_mjd, last_mjd)
+
+
+def by_place(reports: pa.Table, leader: np.ndarray) -> np.ndarray:
+    """Joins the groups of `by_name` that are at one place. Returns the row that stands for each report's object.
+
+    The closest pairs are joined first, so a name between two IAU names goes to the nearer.
+    """
+    is_sharp = ~(floats(reports["pos_err_arcsec"]) > SAME_PLACE_ARCSEC)
+    rows = np.flatnonzero((leader == np.arange(len(leader))) & is_sharp)
+    if len(rows) < 2:
+        return leader
+    ra = floats(reports["ra"])[rows]
+    dec = floats(reports["dec"])[rows]
+    pairs = close_pairs(ra, dec, SAME_PLACE_ARCSEC, _MOST_NEIGHBOURS)
+    if not len(pairs.chord):
+        return leader
+
+    paired = rows[np.union1d(pairs.one, pairs.other)]
+    names = dict(zip(paired.tolist(), reports["identity"].take(paired).to_pylist(), strict=True))
+    traits = _traits_of(reports, paired)
+    links = list(zip(pairs.chord.tolist(), rows[pairs.one].tolist(), rows[pairs.other].tolist(), strict=True))
+    # Names settle ties, so that the order of the rows leaves no trace.
+    links.sort(key=lambda link: (link[0], *sorted([names[link[1]], names[link[2]]])))
+
+    joined_to = np.arange(len(leader))
+    for _, one, other in links:
+        one = _root(joined_to, one)
+        other = _root(joined_to, other)
+        merged = traits[one].merged_with(traits[other]) if one != other else None
+        if merged:
+            joined_to[other] = one
+            traits[one] = merged
+    joined_to[paired] = [_root(joined_to, row) for row in paired]
+    return joined_to[leader]
+
+
+def _traits_of(reports: pa.Table, rows: np.ndarray) -> dict[int, _Traits]:
+    """The traits of each of these rows."""
+    names = reports["name"].take(rows).to_pylist()
+    roles = reports["role"].take(rows).to_pylist()
+    mjds = to_mjd(reports["discovered"].take(rows).to_numpy()).tolist()
+    return {
+        row: _Traits(iau_designation(name) is not None, role, mjd, mjd)
+        for row, name, role, mjd in zip(rows.tolist(), names, roles, mjds, strict=True)
+    }
+
+
+def _root(joined_to: np.ndarray, row: int) -> int:
+    """Follows a row's links to the row that stands for its object, and shortens them on the way."""
+    while joined_to[row] != row:
+        joined_to[row] = joined_to[joined_to[row]]
+        row = int(joined_to[row])
+    return row
