@@ -16,7 +16,7 @@ from gwhostdb.results.table import Result
 from gwhostdb.settings import Population, Settings
 from gwhostdb.store import layout, session
 from gwhostdb.store.snapshot import Snapshot
-from gwhostdb.tables.options import ReadOptions, with_merger
+from gwhostdb.tables.options import ReadOptions
 from gwhostdb.types import (
     FilePath,
     MapLike,
@@ -142,7 +142,7 @@ class Store:
         read: ReadOptions | None = None,
         **changes: Unpack[SettingChanges],
     ) -> Association:
-        """The likeliest host of each row of a list, with no map. No rows are merged. `changes` are settings by name."""
+        """Each transient's likeliest host, with no map. No two names are merged. `changes` are settings by name."""
         from gwhostdb.ranking.rank import find_hosts
 
         settings = _settings(settings, changes)
@@ -182,7 +182,7 @@ class Store:
 
         settings = _settings(settings, changes)
         event = _event(skymap, time, joint_map)
-        inputs = Inputs.read(transients, photometry, as_of, with_merger(read, event.time))
+        inputs = Inputs.read(transients, photometry, as_of, read, event.time)
         remarks = ReadLog()
         posterior = posterior_samples(samples, samples_set, settings, remarks)
         if fetch:
@@ -231,7 +231,7 @@ class Store:
 
         settings = _settings(settings, changes)
         event = _event(skymap, time)
-        inputs = Inputs.read(transients, photometry, None, with_merger(read, event.time))
+        inputs = Inputs.read(transients, photometry, None, read, event.time)
         with workers_at(scheduler, self.path) as workers:
             return inject(
                 self._snapshot,

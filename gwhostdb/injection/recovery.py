@@ -36,7 +36,7 @@ def inject(
     """Run an injection trial and summarise it. With no list among the inputs, the store's transients serve."""
     light_curves = LightCurves(snapshot, inputs.photometry)
     if inputs.listed is None:
-        real = stored_transients(snapshot, Region.all_sky(), "", light_curves)
+        real = stored_transients(snapshot, Region.all_sky(), "", light_curves, event.time)
     else:
         real = light_curves.added_to(inputs.listed)
     light_curves.account(real.log)

@@ -21,6 +21,7 @@ from gwhostdb.tables.units import REDSHIFT
 from gwhostdb.transients.lists import ReportList, TransientList
 from gwhostdb.transients.names import FRB_NAME, IAU_NAME
 from gwhostdb.transients.reports import as_reports
+from gwhostdb.transients.resolve import count_merged, resolve_list
 from gwhostdb.transients.schema import COLUMNS, NUMBER, TIME, Column
 from gwhostdb.types import TableLike
 
@@ -54,8 +55,10 @@ def read_reports(
 def read_transients(
     source: TableLike, options: ReadOptions | None = None, label: str = "", *, to_sort: bool = True
 ) -> TransientList:
-    """Reads a table as a transient for each row, and merges none of them."""
-    return read_reports(source, options, label, to_sort=to_sort).unmerged()
+    """Reads a table as a transient for each name and place. Two names are two transients, however close they are."""
+    transients = resolve_list(read_reports(source, options, label, to_sort=to_sort), across_names=False)
+    count_merged(transients.rows, transients.log)
+    return transients
 
 
 class _ListReader:

@@ -302,7 +302,11 @@ class Event:
             old = self._board
             if old is None:
                 self._roster.set_notes(self._journal.notes(state.name))
-            transients = old.directory.transients if old else self._roster.all_transients()
+            self._roster.merger = event.time
+            if old and old.event.time == event.time:
+                transients = old.directory.transients
+            else:
+                transients = self._roster.all_transients()
             older = old.scores.saved(old.context) if old and keeps_scores else None
             self._late = []
 

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
 import pyarrow as pa
 
 from gwhostdb.errors import LimitError
@@ -38,6 +39,7 @@ class Roster:
     """
 
     def __init__(self, archive: Archive, notes: Sequence[Note]) -> None:
+        self.merger: np.datetime64 | None = None
         self._archive = archive
         self.set_notes(notes)
 
@@ -69,7 +71,7 @@ class Roster:
         """The change that deletes one transient, with the reports and points under all of its names."""
         own = self._archive.read([identity])
         old = Observations.joined([own, self._neighbours({identity}, own.reports)])
-        transients, owner, _ = resolve(old)
+        transients, owner, _ = resolve(old, self.merger)
         row = NameIndex(transients).row_of(handle)
         stays = photometry.owners(transients, old.points) != row
         kept = Observations(old.reports.filter(owner != row), old.points.filter(stays))
@@ -107,7 +109,9 @@ class Roster:
             reports = parts[-1].reports
 
     def _resolved(self, observations: Observations) -> Resolved:
-        return resolve(Observations.joined([observations, self._noted]) if self.notes else observations)
+        if self.notes:
+            observations = Observations.joined([observations, self._noted])
+        return resolve(observations, self.merger)
 
 
 def _check_number_of_points(points: pa.Table) -> None:

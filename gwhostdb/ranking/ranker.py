@@ -223,7 +223,9 @@ class Ranker:
     def _stored(self) -> TransientList:
         """The store's candidates and background for this event."""
         region = self._event.skymap.region(self._settings.level)
-        inside = stored_transients(self._snapshot, region, outside_reason(self._settings), self._light_curves)
+        inside = stored_transients(
+            self._snapshot, region, outside_reason(self._settings), self._light_curves, self._event.time
+        )
         require_time(self._event, "is needed to pick transients from the store")
         return select(self._until_as_of(inside), self._event, self._settings)
 

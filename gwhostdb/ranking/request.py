@@ -17,7 +17,7 @@ from gwhostdb.scoring.scene import Context
 from gwhostdb.settings import Settings
 from gwhostdb.tables.dates import parse_time
 from gwhostdb.tables.log import ReadLog
-from gwhostdb.tables.options import ReadOptions
+from gwhostdb.tables.options import ReadOptions, with_merger
 from gwhostdb.transients.lists import TransientList
 from gwhostdb.transients.resolve import resolve_list
 from gwhostdb.types import TableLike, TimeLike
@@ -38,9 +38,11 @@ class Inputs:
         photometry: Any,
         as_of: TimeLike | None,
         options: ReadOptions | None,
+        merger: np.datetime64 | None,
     ) -> "Inputs":
         """Reads a list, and one table of photometry or several. A list of alert packets brings its own too."""
-        listed = None if transients is None else resolve_list(read_reports(transients, options))
+        options = with_merger(options, merger)
+        listed = None if transients is None else resolve_list(read_reports(transients, options), merger)
         sources = _tables_in(photometry)
         if transients is not None and carries_photometry(transients):
             sources.append(transients)

@@ -17,7 +17,11 @@ from gwhostdb.transients.lists import ReportList, TransientList
 
 
 def stored_transients(
-    snapshot: Snapshot, region: Region, outside_reason: str, light_curves: LightCurves
+    snapshot: Snapshot,
+    region: Region,
+    outside_reason: str,
+    light_curves: LightCurves,
+    merger: np.datetime64 | None,
 ) -> TransientList:
     """The store's dated transients in a region, with their points. Its log counts the other rows."""
     if snapshot.manifest.transients_file is None:
@@ -25,7 +29,7 @@ def stored_transients(
             "the store has no transients", advice="give a list after the map, or run `gwhostdb ingest tns`"
         )
     reports = ReportList(stored_reports(snapshot, region), log=ReadLog("the store"))
-    transients = light_curves.added_to(resolve.resolve_list(reports))
+    transients = light_curves.added_to(resolve.resolve_list(reports, merger))
     is_dated = present(transients.rows["discovered"])
     transients.log.count("with no date", int((~is_dated).sum()))
     (catalog,) = snapshot.manifest.with_role("transients")

@@ -16,9 +16,9 @@ from gwhostdb.service import cone_search, limits, replies
 from gwhostdb.service.transients import Posted, split_refused
 from gwhostdb.settings import MODELS, Settings
 from gwhostdb.transients import photometry
-from gwhostdb.transients.lists import ReportList, TransientList
+from gwhostdb.transients.lists import TransientList
 from gwhostdb.transients.reports import Record, from_records
-from gwhostdb.transients.schema import CLIENT_SOURCE, Origin
+from gwhostdb.transients.schema import CLIENT_SOURCE, TRANSIENTS, Origin, columns_of, conformed
 from gwhostdb.version import __version__
 
 Ra = Annotated[float, Query(ge=0, le=360, description="ICRS, in degrees", examples=[197.45])]
@@ -57,7 +57,8 @@ def _unmerged(records: list[Record]) -> TransientList:
     """Makes a transient of each record, with its own points."""
     reports, points = from_records(records, CLIENT_SOURCE, Origin.CLIENT, received=0)
     owner = np.repeat(np.arange(len(records)), [len(record.get("photometry") or ()) for record in records])
-    return TransientList(photometry.with_points(ReportList(reports).unmerged().rows, points, owner))
+    rows = conformed(columns_of(reports) | {"handle": reports["name"]}, TRANSIENTS)
+    return TransientList(photometry.with_points(rows, points, owner))
 
 
 def lookup_routes(generations: Generations, settings: Settings) -> APIRouter:

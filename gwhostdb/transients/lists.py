@@ -13,7 +13,6 @@ import pyarrow.compute as pc
 
 from gwhostdb.tables.log import ReadLog
 from gwhostdb.transients.names import identities, identity_of
-from gwhostdb.transients.schema import TRANSIENTS, columns_of, conformed
 
 
 def _no_columns() -> pa.Table:
@@ -48,11 +47,6 @@ class ReportList(_Rows):
     """A table's readable rows, as reports. Several may be of one object."""
 
     headings: Mapping[str, str] = field(default_factory=dict)  # the table's own name for each of our columns
-
-    def unmerged(self) -> TransientList:
-        """A transient for each row, whether or not another row is of the same object."""
-        rows = conformed(columns_of(self.rows) | {"handle": self.rows["name"]}, TRANSIENTS)
-        return TransientList(rows, self.extra, self.log, self.could_be_hours)
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from gwhostdb.arrays import first_of_each
 from gwhostdb.sky.pairs import close_pairs
-from gwhostdb.sky.sphere import separation
+from gwhostdb.sky.sphere import chord, separation, unit_vectors
 from gwhostdb.tables.dates import to_mjd
-from gwhostdb.tables.values import floats
+from gwhostdb.tables.values import equals, floats
 from gwhostdb.transients.names import iau_designation, numbered
 from gwhostdb.transients.schema import Origin
 
@@ -21,6 +21,7 @@ SAME_PLACE_ARCSEC = 2.0  # two names this close are of one object
 _SAME_NAME_ARCSEC = 10.0  # one name farther apart than this, beyond its errors, is of two objects
 _SIGMAS = 3.0
 SAME_OUTBURST_DAYS = 30.0  # discoveries farther apart are two outbursts, of which the later is flagged
+_WIDEST_ARCSEC = 2 * SAME_PLACE_ARCSEC  # of one object, so that a row of neighbours does not chain into one
 _MOST_PLACES_FOR_A_NAME = (
     20  # with more, the column holds no names, and the other rows are merged by place alone
 )
@@ -71,24 +72,33 @@ class _Traits:
     role: str | None
     first_mjd: float  # of its discoveries; NaN if none is dated
     last_mjd: float
+    low_corner: np.ndarray  # of the box that holds its positions, as unit vectors
+    high_corner: np.ndarray
 
     def merged_with(self, other: _Traits) -> _Traits | None:
         """The traits of the two as one object, or None if they cannot be one."""
-        first_mjd = float(np.fmin(self.first_mjd, other.first_mjd))
-        last_mjd = float(np.fmax(self.last_mjd, other.last_mjd))
         if self.has_iau_name and other.has_iau_name:
             return None
         if self.role and other.role and self.role != other.role:
             return None
-        if last_mjd - first_mjd > SAME_OUTBURST_DAYS:
-            return None
-        return _Traits(self.has_iau_name or other.has_iau_name, self.role or other.role, first_mjd, last_mjd)
+        merged = _Traits(
+            has_iau_name=self.has_iau_name or other.has_iau_name,
+            role=self.role or other.role,
+            first_mjd=float(np.fmin(self.first_mjd, other.first_mjd)),
+            last_mjd=float(np.fmax(self.last_mjd, other.last_mjd)),
+            low_corner=np.minimum(self.low_corner, other.low_corner),
+            high_corner=np.maximum(self.high_corner, other.high_corner),
+        )
+        is_too_long = merged.last_mjd - merged.first_mjd > SAME_OUTBURST_DAYS
+        is_too_wide = (merged.high_corner - merged.low_corner).max() > chord(_WIDEST_ARCSEC)
+        return None if is_too_long or is_too_wide else merged
 
 
-def by_place(reports: pa.Table, leader: np.ndarray) -> np.ndarray:
+def by_place(reports: pa.Table, leader: np.ndarray, merger: np.datetime64 | None) -> np.ndarray:
     """Joins the groups of `by_name` that are at one place. Returns the row that stands for each report's object.
 
-    The closest pairs are joined first, so a name between two IAU names goes to the nearer.
+    The closest pairs are joined first, so a name between two IAU names goes to the nearer. A row with no date is a
+    candidate, so it counts as found at the `merger`, and is not lost to an old transient at its place.
     """
     is_sharp = ~(floats(reports["pos_err_arcsec"]) > SAME_PLACE_ARCSEC)
     rows = np.flatnonzero((leader == np.arange(len(leader))) & is_sharp)
@@ -102,7 +112,7 @@ def by_place(reports: pa.Table, leader: np.ndarray) -> np.ndarray:
 
     paired = rows[np.union1d(pairs.one, pairs.other)]
     names = dict(zip(paired.tolist(), reports["identity"].take(paired).to_pylist(), strict=True))
-    traits = _traits_of(reports, paired)
+    traits = dict(zip(paired.tolist(), _traits_of(reports.take(paired), merger), strict=True))
     links = list(zip(pairs.chord.tolist(), rows[pairs.one].tolist(), rows[pairs.other].tolist(), strict=True))
     # Names settle ties, so that the order of the rows leaves no trace.
     links.sort(key=lambda link: (link[0], *sorted([names[link[1]], names[link[2]]])))
@@ -119,15 +129,17 @@ def by_place(reports: pa.Table, leader: np.ndarray) -> np.ndarray:
     return joined_to[leader]
 
 
-def _traits_of(reports: pa.Table, rows: np.ndarray) -> dict[int, _Traits]:
-    """The traits of each of these rows."""
-    names = reports["name"].take(rows).to_pylist()
-    roles = reports["role"].take(rows).to_pylist()
-    mjds = to_mjd(reports["discovered"].take(rows).to_numpy()).tolist()
-    return {
-        row: _Traits(iau_designation(name) is not None, role, mjd, mjd)
-        for row, name, role, mjd in zip(rows.tolist(), names, roles, mjds, strict=True)
-    }
+def _traits_of(reports: pa.Table, merger: np.datetime64 | None) -> list[_Traits]:
+    """The traits of each report."""
+    mjds = to_mjd(reports["discovered"].to_numpy())
+    if merger is not None:
+        mjds[np.isnan(mjds) & ~equals(reports["role"], "background")] = to_mjd(np.array(merger))
+    vectors = unit_vectors(floats(reports["ra"]), floats(reports["dec"]))
+    rows = zip(reports["name"].to_pylist(), reports["role"].to_pylist(), mjds.tolist(), vectors, strict=True)
+    return [
+        _Traits(iau_designation(name) is not None, role, mjd, mjd, vector, vector)
+        for name, role, mjd, vector in rows
+    ]
 
 
 def _root(joined_to: np.ndarray, row: int) -> int:

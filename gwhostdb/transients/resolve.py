@@ -36,9 +36,12 @@ class Resolved(NamedTuple):
     givers: dict[str, np.ndarray]  # for each column, the report that gave each transient its value
 
 
-def resolve(observations: Observations) -> Resolved:
-    """Merges the reports of each object, and gives it its points. Points of no object are left out."""
-    resolved = _merged(observations.reports, across_names=True)
+def resolve(observations: Observations, merger: np.datetime64 | None = None) -> Resolved:
+    """Merges the reports of each object, and gives it its points. Points of no object are left out.
+
+    The time of the `merger` stands in for the date of a report that has none, when it is compared with another's.
+    """
+    resolved = _merged(observations.reports, merger, across_names=True)
     points = observations.points
     if not points.num_rows:
         return resolved
@@ -46,9 +49,14 @@ def resolve(observations: Observations) -> Resolved:
     return resolved._replace(transients=photometry.with_points(resolved.transients, points, owner))
 
 
-def resolve_list(listed: ReportList) -> TransientList:
-    """Resolves a table's rows. The table's own columns come from the same rows as ours."""
-    resolved = resolve(Observations(listed.rows))
+def resolve_list(
+    listed: ReportList, merger: np.datetime64 | None = None, across_names: bool = True
+) -> TransientList:
+    """Resolves a table's rows. The table's own columns come from the same rows as ours.
+
+    Without `across_names`, only the rows that repeat a name at its place are merged.
+    """
+    resolved = _merged(listed.rows, merger, across_names)
     extra = listed.extra
     if extra.num_columns and resolved.transients.num_rows < len(listed):
         read_from = {heading: ours for ours, heading in listed.headings.items() if ours in resolved.givers}
@@ -60,7 +68,7 @@ def resolve_list(listed: ReportList) -> TransientList:
 
 def without_repeats(reports: pa.Table) -> pa.Table:
     """Merges the reports that have one name and one place, and no others. They are still reports afterwards."""
-    resolved = _merged(reports, across_names=False)
+    resolved = _merged(reports, None, across_names=False)
     if resolved.transients.num_rows == reports.num_rows:
         return reports
     leading = resolved.givers["name"]
@@ -83,7 +91,7 @@ def count_merged(transients: pa.Table, log: ReadLog) -> None:
         )
 
 
-def _merged(reports: pa.Table, across_names: bool) -> Resolved:
+def _merged(reports: pa.Table, merger: np.datetime64 | None, across_names: bool) -> Resolved:
     """Groups reports into objects, and merges each group.
 
     A note has a name and no position, so it is placed once the objects and their handles are known.
@@ -92,7 +100,7 @@ def _merged(reports: pa.Table, across_names: bool) -> Resolved:
     placed = reports if has_position.all() else reports.filter(has_position)
     leader = objects.by_name(placed)
     if across_names:
-        leader = objects.by_place(placed, leader)
+        leader = objects.by_place(placed, leader, merger)
     owner = np.full(reports.num_rows, -1)
     owner[has_position] = np.unique(leader, return_inverse=True)[1]
     resolved = _merged_groups(reports, owner)

@@ -19,15 +19,15 @@ def row(name, discovered=None, ra=150.0, **columns):
 def test_rows_are_sorted_by_role_region_and_time(store, skymap):
     rows = [
         row("at the merger", "2020-01-10 12:00:00"),
-        row("last day", "2020-01-24 11:59"),
-        row("just before", "2020-01-10 11:59:59"),
-        row("a year before", "2019-01-10 06:01"),
+        row("last day", "2020-01-24 11:59", ra=150.1),
+        row("just before", "2020-01-10 11:59:59", ra=150.2),
+        row("a year before", "2019-01-10 06:01", ra=150.3),
         row("undated", ra=40.0),
         row("told", "2001-01-01", ra=10.0, role="Background"),
-        row("too late", "2020-01-24 12:01"),
-        row("too early", "2019-01-10 05:59"),
+        row("too late", "2020-01-24 12:01", ra=150.4),
+        row("too early", "2019-01-10 05:59", ra=150.5),
         row("elsewhere", "2020-01-11", ra=10.0),
-        row("FRB 20200111A", "2020-01-11"),
+        row("FRB 20200111A", "2020-01-11", ra=150.6),
         row("unreadable", "0000-00-00"),
     ]
     ranking = store.rank(skymap, rows)
@@ -89,6 +89,6 @@ def test_a_lone_candidate_below_the_background_has_no_clear_lead(store, skymap):
 
 
 def test_twins_and_the_rows_left_out_of_a_short_list_are_named(store, skymap):
-    verdict = str(store.rank(skymap, [row("AT2020a"), row("SSS20a"), row("typo", "2071-01-11")]).summary)
-    assert "AT2020a and SSS20a are at one place" in verdict
+    verdict = str(store.rank(skymap, [row("AT2020a"), row("AT2020b"), row("typo", "2071-01-11")]).summary)
+    assert "AT2020a and AT2020b are at one place" in verdict
     assert "days after it: typo" in verdict

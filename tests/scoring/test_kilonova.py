@@ -320,7 +320,10 @@ def test_real_kilonovae_of_bursts_beat_real_supernovae_as_bright(store, data, tm
         mjd=real["mjd"] - starts["mjd"] + first["mjd"], mag=real["mag"] - starts["mag"] + first["mag"]
     )
     real = real.groupby("name").filter(lambda its: (its["mjd"] < mjd + 14).sum() > 3)
-    rows = [IT | {"name": each} for each in (name, *real["name"].unique())]
+    rows = [
+        IT | {"name": each, "dec": IT["dec"] + n / 1000}
+        for n, each in enumerate((name, *real["name"].unique()))
+    ]
     skymap = write_map(tmp_path / "map.fits", mu=mpc, sigma=mpc / 5)
     found = by_name(store.rank(skymap, rows, time=mjd, model="kilonova", photometry=[burst, real]))
     assert found.pop(name)["i_light"] > max(row["i_light"] for row in found.values())

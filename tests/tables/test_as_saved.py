@@ -14,9 +14,8 @@ import pandas as pd
 import pytest
 
 from gwhostdb import InputError, ReadOptions
-from gwhostdb.inputs.transients import read_reports, read_transients
+from gwhostdb.inputs.transients import read_transients
 from gwhostdb.tables.dates import parse_time
-from gwhostdb.transients.resolve import count_merged, resolve_list
 from tests.support.making import GW170817, rows_of
 
 NAMES, RA, DEC = ["AT2017gfo", "Zoë"], [197.45, 7.5], [-23.375, -0.5]
@@ -155,7 +154,7 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(content, cure, optio
 
 
 def test_each_bad_row_is_told_by_line_and_reason_and_the_rest_are_ranked(run, demo_store, tmp_path):
-    lines = ["name,ra,dec,discovered", *(f"t{i},197.45,{-23.38 + i / 1e4},2017-08-18" for i in range(400))]
+    lines = ["name,ra,dec,discovered", *(f"t{i},197.45,{-23.6 + i / 1e3},2017-08-18" for i in range(400))]
     for number, line in zip(
         range(10, 90, 10), ["x,oops,1,", "x,1,95,", "x,1,1,never", '"x,1,1,'] * 2, strict=True
     ):
@@ -221,8 +220,7 @@ def test_several_detections_are_one_transient_found_at_the_first():
     detections = [
         {"i:objectId": "ZTF1", "i:ra": 30 + i * 1e-5, "i:dec": 2, "i:jd": 2458600.5 - i} for i in range(3)
     ]
-    found = resolve_list(read_reports(json.dumps(detections).encode()))
-    count_merged(found.rows, found.log)
+    found = read_transients(json.dumps(detections).encode())
     assert (found["discovered"], found.log.left_out) == (
         [np.datetime64("2019-04-25")],
         {"repeat of another row": 2},

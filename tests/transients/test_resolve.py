@@ -67,6 +67,20 @@ def test_some_names_at_one_place_are_two_objects_even_with_a_third_between(one, 
     assert len(resolved(said(one, seen("between", sep_arcsec=0.1), other))) == 2
 
 
+def test_a_row_of_neighbours_does_not_chain_into_one_object():
+    found = resolved(said(*(seen(f"t{number}", sep_arcsec=1.5 * number) for number in range(30))))
+    assert max(len(row["aliases"] or ()) for row in found.values()) in (1, 2)
+
+
+def test_a_row_with_no_date_joins_a_recent_transient_and_not_an_old_one():
+    records = [seen("ours"), seen("AT2020a", discovered="2020-01-11")]
+    counts = [
+        len(resolve(said(*records), np.datetime64(merger)).transients)
+        for merger in ("2020-01-10", "2021-01-10")
+    ]
+    assert counts == [1, 2]
+
+
 def test_one_name_in_three_spellings_is_one_row():
     transients = listed(
         "name,ra,dec,discovered,type\n"

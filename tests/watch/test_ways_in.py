@@ -235,7 +235,7 @@ def test_two_names_are_one_candidate_and_one_name_at_two_places_is_two(
         ("twin", None),
     ]
     assert ranking["odds"][0] == field_store.rank(skymap, [K1], settings=settings)["odds"][0]
-    assert list(field_store.hosts([K1, alias, K1])["name"]) == ["K1", "ZTF20a", "K1"]
+    assert list(field_store.hosts([K1, alias, *twins])["name"]) == ["K1", "ZTF20a", "twin", "twin"]
 
 
 def test_two_magnitudes_at_one_time_are_both_used_with_a_warning(four_ways, field_store, skymap, settings):
