@@ -88,7 +88,9 @@ class Roster:
 
     def _change(self, names: set[str], old: Observations, kept: Observations) -> Change:
         """Resolves what is to be kept under some names, with all that is linked to it or was."""
-        neighbours = self._neighbours(names, pa.concat_tables([old.reports, kept.reports]))
+        neighbours = self._neighbours(
+            names, kept.reports if old.is_empty else Observations.joined([old, kept]).reports
+        )
         together = kept if neighbours.is_empty else Observations.joined([kept, neighbours])
         transients = TransientList(self._resolved(together).transients)
         old_names = set(old.reports["identity"].to_pylist())

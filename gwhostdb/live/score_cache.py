@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Hashable
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from gwhostdb.scoring.batches import Scored, score
 from gwhostdb.scoring.scene import Context
 from gwhostdb.tables.values import floats, present
 from gwhostdb.transients.lists import TransientList
+from gwhostdb.transients.schema import TIME
 
 MOST_DRIFT = 1e-4
 
@@ -40,6 +42,7 @@ class ScoreCache:
         self.drift = 0.0  # how far a completeness curve may have moved since a row was scored
         self._place: dict[Hashable, int] = {}  # of each key's row
         self._tables: list[pa.Table] = []  # of the rows, one after another
+        self._n_rows = 0
         self._last_keys: list[Hashable] = []
 
     def score(self, context: Context, transients: TransientList) -> Scored:
@@ -87,8 +90,8 @@ class ScoreCache:
         """Scores transients, and keeps the rows."""
         rows = score(context, transients).rows
         if keys:
-            first_place = sum(table.num_rows for table in self._tables)
-            self._place.update(zip(keys, range(first_place, first_place + len(keys)), strict=True))
+            self._place.update(zip(keys, itertools.count(self._n_rows)))
+            self._n_rows += len(keys)
             self._tables.append(rows.append_column(_ERROR, transients.rows["pos_err_arcsec"]))
         return rows
 
@@ -101,6 +104,7 @@ class ScoreCache:
         """Keeps these rows and no others."""
         self._place = {key: place for place, key in enumerate(keys)}
         self._tables = [rows]
+        self._n_rows = len(keys)
 
 
 def _keys_of(transients: TransientList, context: Context) -> list[Hashable]:
@@ -111,13 +115,13 @@ def _keys_of(transients: TransientList, context: Context) -> list[Hashable]:
     rows = transients.rows
     is_dated_by_merger = present(rows["points"]) | bool(context.model.fair_columns)
     columns = []
-    for name in rows.column_names:
+    for name, column in zip(rows.column_names, rows.columns, strict=True):
         if name in _MADE_UP_MERGER:
-            columns.append(np.where(is_dated_by_merger, floats(rows[name]), np.nan).tolist())
-        elif rows[name].null_count == len(rows):
-            columns.append([None] * len(rows))
-        elif pa.types.is_timestamp(rows[name].type):
-            columns.append(rows[name].cast(pa.int64()).to_pylist())
+            columns.append(np.where(is_dated_by_merger, floats(column), np.nan).tolist())
+        elif column.null_count == len(column):
+            columns.append([None] * len(column))
+        elif column.type == TIME:
+            columns.append(column.to_numpy().tolist())
         else:
-            columns.append(rows[name].to_pylist())
+            columns.append(column.to_pylist())
     return [hash(repr(cells)) for cells in zip(*columns, strict=True)]

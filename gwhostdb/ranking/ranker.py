@@ -60,6 +60,10 @@ class _Baseline:
     choice: Choice
     background_scores: list[np.ndarray]  # the columns that the model compares
 
+    @property
+    def has_candidates(self) -> bool:
+        return len(self.choice.transients) > len(self.background_scores[0])
+
     @cached_property
     def background_names(self) -> set[str]:
         """The identities of the background sources."""
@@ -137,7 +141,7 @@ class Ranker:
         if self.listed is None:
             chosen = self._stored_alone()
         else:
-            listed = self._prepared(self.listed)
+            listed = self._prepared(_with_own_log(self.listed))
             known_tables.append(listed.rows)
             resolve.count_merged(listed.rows, listed.log)
             chosen = self._with_background(select(listed, self._event, self._settings))
@@ -165,7 +169,7 @@ class Ranker:
             or (bool(replaced) and bool((reasons != "").any()))
             or before_merger(listed.rows, self._event).any()
             or equals(chosen.rows["role"], "background").any()
-            or self._ages_the_background(listed, baseline.choice)
+            or self._ages_the_background(listed, baseline)
         )
         left_out = {
             handle: reason for handle, reason in zip(listed["handle"], reasons, strict=True) if reason
@@ -199,16 +203,17 @@ class Ranker:
     def _compared(self, rows: pa.Table) -> list[np.ndarray]:
         return [floats(rows[name]) for name in self.context.model.compared]
 
-    def _ages_the_background(self, new: TransientList, choice: Choice) -> bool:
+    def _ages_the_background(self, new: TransientList, baseline: _Baseline) -> bool:
         """Whether new transients change how long a look at the background the model takes."""
         if not self.context.model.fair_columns:
             return False
-        is_first = not equals(choice.transients.rows["role"], "candidate").any()
-        return is_first or bool(np.greater(ages(new, self._event, self._settings), choice.ages).any())
+        if not baseline.has_candidates:
+            return True
+        return bool(np.greater(ages(new, self._event, self._settings), baseline.choice.ages).any())
 
     def _prepared(self, transients: TransientList) -> TransientList:
-        """A list with its light curves, as it was at `as_of`, and with a log that may be written to."""
-        return self._until_as_of(self._light_curves.added_to(_with_own_log(transients)))
+        """A list with its light curves, as it was at `as_of`."""
+        return self._until_as_of(self._light_curves.added_to(transients))
 
     def _until_as_of(self, transients: TransientList) -> TransientList:
         return transients if self._as_of is None else as_it_was(transients, self._as_of)

@@ -18,7 +18,7 @@ from gwhostdb.transients.names import identities, identity_of, numbered
 from gwhostdb.transients.objects import is_elsewhere
 from gwhostdb.transients.photometry import SAME_TIME_DAYS, measurements
 from gwhostdb.transients.reports import Observations, Record, as_record
-from gwhostdb.transients.schema import COLUMNS, EARLIER_RELEASE_SOURCE, REPORTS, Origin
+from gwhostdb.transients.schema import COLUMNS, EARLIER_RELEASE_SOURCE, REPORTS, Origin, table_of
 
 _Row = dict[str, Any]  # of REPORTS
 
@@ -32,8 +32,8 @@ def corrected(old: Observations, new: Observations) -> Observations:
         old_rows = old.reports.to_pylist()
         new_rows = new.reports.to_pylist()
         kept = _pass_on(old_rows, new_rows)
-        old = old._replace(reports=pa.Table.from_pylist(kept, REPORTS))
-        reports = pa.Table.from_pylist(new_rows, REPORTS)
+        old = old._replace(reports=table_of(kept, REPORTS))
+        reports = table_of(new_rows, REPORTS)
     rest = without(old, new)
     return Observations(
         pa.concat_tables([rest.reports, reports]), pa.concat_tables([rest.points, new.points])

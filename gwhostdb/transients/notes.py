@@ -3,12 +3,10 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import pyarrow as pa
-
 from gwhostdb.transients.corrections import corrected
 from gwhostdb.transients.names import identity_of
 from gwhostdb.transients.reports import Observations, point_row
-from gwhostdb.transients.schema import NOTE_SOURCE, POINTS, REPORTS, Origin
+from gwhostdb.transients.schema import NOTE_SOURCE, POINTS, REPORTS, Origin, table_of
 
 Note = Mapping[str, Any]  # as `service.notes.Note` describes it, with its `id` and `time`
 
@@ -20,12 +18,12 @@ def as_observations(notes: Iterable[Note]) -> Observations:
     for age, note in enumerate(notes):
         common = {"name": note["name"], "source": NOTE_SOURCE}
         if note["kind"] == "measurement":
-            point = pa.Table.from_pylist([point_row(note["point"]) | common], POINTS)
+            point = table_of([point_row(note["point"]) | common], POINTS)
             measurements = corrected(measurements, Observations(points=point))
         else:
             stamp = {"identity": identity_of(note["name"]), "origin": Origin.NOTE, "received": age}
             reports.append(common | stamp | _columns_of(note))
-    return Observations(pa.Table.from_pylist(reports, REPORTS), measurements.points.combine_chunks())
+    return Observations(table_of(reports, REPORTS), measurements.points.combine_chunks())
 
 
 def _columns_of(note: Note) -> dict[str, Any]:

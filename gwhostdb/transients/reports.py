@@ -12,7 +12,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gwhostdb.transients.names import FRB_NAME, identities, identity_of, standard_spelling
-from gwhostdb.transients.schema import COLUMNS, POINTS, REPORTS, TIME, Origin, conformed, with_column
+from gwhostdb.transients.schema import (
+    COLUMNS,
+    POINTS,
+    REPORTS,
+    TIME,
+    Origin,
+    conformed,
+    table_of,
+    with_column,
+)
 
 Record = dict[str, Any]  # a transient as a client posts it: columns of a list, with times as ISO text
 
@@ -40,8 +49,10 @@ class Observations(NamedTuple):
 
     def identities(self) -> set[str]:
         """The identities of all the names that have a report or a point."""
-        of_points = {identity_of(name) for name in pc.unique(self.points["name"]).to_pylist()}
-        return of_points | set(self.reports["identity"].to_pylist())
+        found = set(self.reports["identity"].to_pylist())
+        if self.points.num_rows:
+            found.update(map(identity_of, pc.unique(self.points["name"]).to_pylist()))
+        return found
 
     def of(self, wanted: Iterable[str]) -> Observations:
         """The reports and points of these identities."""
@@ -92,7 +103,7 @@ def from_records(records: Iterable[Record], source: str, origin: Origin, receive
         reports.append(stamp | report)
         owner = {"name": report["name"], "ra": report["ra"], "dec": report["dec"], "source": source}
         points += [point_row(point) | owner for point in record.get("photometry") or ()]
-    return Observations(pa.Table.from_pylist(reports, REPORTS), pa.Table.from_pylist(points, POINTS))
+    return Observations(table_of(reports, REPORTS), table_of(points, POINTS))
 
 
 def point_row(point: Mapping[str, Any]) -> dict[str, Any]:

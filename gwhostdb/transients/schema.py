@@ -6,7 +6,7 @@ A *report* is what one source said of one object. A *point* is one measurement o
 To give transients a new column, add it to `COLUMNS`. Files, the store, the service and the journal all follow.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -162,14 +162,24 @@ def conformed(columns: Mapping[str, Any], schema: pa.Schema) -> pa.Table:
     """Makes a table of this schema from columns of equal length. NaN becomes null, as does a column not given."""
     length = len(next(iter(columns.values())))
     arrays = []
-    for field in schema:
-        column = columns.get(field.name)
+    for name, kind in zip(schema.names, schema.types, strict=True):
+        column = columns.get(name)
         if column is None:
-            column = pa.nulls(length, field.type)
+            column = pa.nulls(length, kind)
         elif not isinstance(column, pa.Array | pa.ChunkedArray):
             column = pa.array(column, from_pandas=True)
-        arrays.append(column if column.type == field.type else column.cast(field.type, safe=False))
-    return pa.table(arrays, schema=schema)
+        arrays.append(column if column.type == kind else column.cast(kind, safe=False))
+    return pa.Table.from_arrays(arrays, schema=schema)
+
+
+def table_of(rows: Sequence[Mapping[str, Any]], schema: pa.Schema) -> pa.Table:
+    """Makes a table of this schema from rows. Most of its columns are in none of them, and cost next to nothing."""
+    keys = set().union(*rows)
+    arrays = [
+        pa.array([row.get(name) for row in rows], kind) if name in keys else pa.nulls(len(rows), kind)
+        for name, kind in zip(schema.names, schema.types, strict=True)
+    ]
+    return pa.Table.from_arrays(arrays, schema=schema)
 
 
 def columns_of(table: pa.Table) -> dict[str, Any]:
