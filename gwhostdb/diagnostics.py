@@ -9,6 +9,9 @@ from gwhostdb.phrases import counted, percent
 Severity = Literal["warning", "note"]
 Subject = Literal["file", "event", "candidate", "list", "background", "store", "settings"]
 
+_BANDS_NAMED = 12
+_LONGEST_BAND = 40  # characters of its name
+
 
 @dataclass(frozen=True)
 class Diagnostic:
@@ -132,8 +135,15 @@ def _points_not_scored(reasons: Mapping[str, int]) -> str:
     return f"Magnitudes not scored: {counts}."
 
 
-def _unknown_bands(bands: list[str]) -> str:
-    return f"Bands that are not known count as r, ±0.3 mag: {', '.join(bands)}."
+def _unknown_bands(bands: Mapping[str, int]) -> str:
+    """`bands` has the number of points under each name, commonest first."""
+    named = [f"{name[:_LONGEST_BAND]!r} ({counted(count, 'point')})" for name, count in bands.items()]
+    if len(named) > _BANDS_NAMED:
+        named[_BANDS_NAMED:] = [f"and {len(named) - _BANDS_NAMED:,} more"]
+    return (
+        f"Bands that are not known are left out of the score: {', '.join(named)}. "
+        "If one is optical, rename it to the nearest of u, g, r, i, z and y."
+    )
 
 
 _OF_FILES = {

@@ -133,7 +133,7 @@ def _read_points(path: str, log: ReadLog) -> _Points:
 
     band_codes = _encoded(batch.table[reading.found["band"]])
     bands = [band_named(name) for name in band_codes.dictionary.to_pylist()]
-    wavelengths = np.array([band.wavelength if band.letter else np.nan for band in bands])
+    wavelengths = np.array([band.wavelength for band in bands])
 
     # The codes of model and angle are the digits of one number, in a base that no code can reach.
     template = np.zeros(len(day), np.int64)

@@ -25,10 +25,10 @@ _LIMIT_ERR = 0.2
 _SANE_MAG = (0.0, 35.0)
 _SAME_EXPOSURE_DAYS = 0.02
 _NIGHT_DAYS = 0.5
-_BANDS_NAMED = 12
 
-# Two of the reasons for not using a point.
+# Three of the reasons for not using a point.
 _INSANE = "with no sane magnitude"
+_UNPLACED = "in a band that is not known"
 _REPEATED = "repeated in the photometry"
 
 
@@ -40,6 +40,32 @@ class RawPoints(NamedTuple):
     is_limit: np.ndarray
     is_listed: np.ndarray  # the list's own point
     reason: np.ndarray  # why it is not used, or ""
+
+
+class _BandFacts(NamedTuple):
+    """What is known of each point's band."""
+
+    is_placed: np.ndarray
+    wavelength: np.ndarray  # Å; NaN unless it is optical
+    extra_err: np.ndarray
+    to_ab: np.ndarray  # what turns its usual magnitudes into AB
+
+    @classmethod
+    def of(cls, names: pa.Array) -> "_BandFacts":
+        """Looks up each distinct name once."""
+        coded = names.fill_null("").dictionary_encode()
+        bands = [band_named(name) for name in coded.dictionary.to_pylist()]
+        index = coded.indices.to_numpy()
+        return cls(
+            is_placed=np.array([band.letter != "" for band in bands], bool)[index],
+            wavelength=np.array([band.wavelength for band in bands], float)[index],
+            extra_err=np.array([band.extra_err for band in bands], float)[index],
+            to_ab=np.array([band.vega_to_ab if band.is_vega else 0 for band in bands], float)[index],
+        )
+
+    @property
+    def is_optical(self) -> np.ndarray:
+        return ~np.isnan(self.wavelength)
 
 
 def last_day(chosen: TransientList, event: GWEvent) -> float:
@@ -90,9 +116,11 @@ def discovery_days(transients: TransientList, event: GWEvent | None) -> np.ndarr
 
 
 def listed_magnitudes(transients: TransientList) -> np.ndarray:
-    """Each row's discovery magnitude as the list gives it; NaN if it has none that is sane."""
+    """Each row's discovery magnitude as the list gives it; NaN if it has none that is sane and optical."""
     mags = floats(transients.rows["mag"])
-    return np.where((mags > _SANE_MAG[0]) & (mags < _SANE_MAG[1]), mags, np.nan)
+    is_sane = (mags > _SANE_MAG[0]) & (mags < _SANE_MAG[1])
+    is_optical = _BandFacts.of(transients.rows["band"].combine_chunks()).is_optical
+    return np.where(is_sane & is_optical, mags, np.nan)
 
 
 class _Given(NamedTuple):
@@ -145,18 +173,8 @@ def _photometry(transients: TransientList, event: GWEvent | None) -> tuple[_Give
     )
     tolerance = np.where(is_bare_date[owner], 0.5, _SAME_EXPOSURE_DAYS)
     is_discovery = ~is_limit & (np.abs(mjd - discovery_mjd[owner]) <= tolerance)
-    return given, owner[is_discovery]
-
-
-def _band_facts(band: pa.Array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each point's band: its wavelength, the error that it adds, and what turns its usual magnitudes into AB."""
-    coded = band.fill_null("").dictionary_encode()
-    bands = [band_named(name) for name in coded.dictionary.to_pylist()]
-    index = coded.indices.to_numpy()
-    wavelength = np.array([each.wavelength for each in bands], float)
-    extra_err = np.array([each.extra_err for each in bands], float)
-    to_ab = np.array([each.vega_to_ab if each.is_vega else 0 for each in bands], float)
-    return wavelength[index], extra_err[index], to_ab[index]
+    # A point that is not scored cannot stand in for the list's.
+    return given, owner[is_discovery & _BandFacts.of(given.band).is_optical]
 
 
 def raw_points(transients: TransientList, event: GWEvent | None, settings: Settings) -> RawPoints:
@@ -164,7 +182,7 @@ def raw_points(transients: TransientList, event: GWEvent | None, settings: Setti
     discoveries = _discovery_points(transients, event)
     photometry, with_repeated_discovery = _photometry(transients, event)
     band = pa.concat_arrays([discoveries.band, photometry.band])
-    wavelength, extra_err, to_ab = _band_facts(band)
+    facts = _BandFacts.of(band)
     is_listed = np.arange(len(band)) < len(discoveries.transient)
     is_limit = np.append(discoveries.is_limit, photometry.is_limit)
     given_err = np.append(discoveries.err, photometry.err)
@@ -172,17 +190,18 @@ def raw_points(transients: TransientList, event: GWEvent | None, settings: Setti
     points = Points(
         transient=np.append(discoveries.transient, photometry.transient),
         day=np.append(discoveries.day, photometry.day),
-        wavelength=wavelength,
+        wavelength=facts.wavelength,
         # Photometry was turned into AB as it was read, and a list's magnitudes were not.
-        mag=np.append(discoveries.mag, photometry.mag) + np.where(is_listed, to_ab, 0),
-        err=np.hypot(np.where(is_limit, _LIMIT_ERR, err), extra_err),
+        mag=np.append(discoveries.mag, photometry.mag) + np.where(is_listed, facts.to_ab, 0),
+        err=np.hypot(np.where(is_limit, _LIMIT_ERR, err), facts.extra_err),
     )
 
     until = np.nan_to_num(_optional_column(transients.rows, "until"), nan=settings.window_days)
     faults = {
         "not of the time of discovery": np.isinf(given_err) & is_listed,
         _INSANE: ~((points.mag > _SANE_MAG[0]) & (points.mag < _SANE_MAG[1])),
-        "outside the optical": np.isnan(wavelength),
+        _UNPLACED: ~facts.is_placed,
+        "outside the optical": ~facts.is_optical,
         "with no time since the merger": np.isnan(points.day) & ~is_listed,
         "detected before the merger": (points.day <= 0) & ~is_limit,
         "too long after the merger": points.day > until[points.transient],
@@ -249,18 +268,19 @@ def _in_order(points: Points) -> Points:
 def earlier_detections(raw: RawPoints, count: int) -> np.ndarray:
     """How many of each transient's photometry points show it before the merger."""
     points = raw.points
-    is_earlier = (points.day <= 0) & ~raw.is_limit & ~raw.is_listed & (raw.reason != _INSANE)
+    is_understood = (raw.reason != _INSANE) & (raw.reason != _UNPLACED)
+    is_earlier = (points.day <= 0) & ~raw.is_limit & ~raw.is_listed & is_understood
     return np.bincount(points.transient[is_earlier], minlength=count)
 
 
 def account(raw: RawPoints) -> list[Diagnostic]:
-    """Notes on the points that were not used, and on the bands that had to be guessed."""
+    """Notes on the points that were not used, and on the bands that could not be placed."""
     notes = []
     unused = Counter(reason for reason in raw.reason if reason not in ("", _REPEATED))
     if unused:
         notes.append(diagnostic("points_not_scored", reasons=dict(unused.most_common())))
-    bands = pc.unique(raw.band).drop_null().to_pylist()
-    unknown = sorted(name for name in bands if not band_named(name).letter)
-    if unknown:
-        notes.append(diagnostic("unknown_bands", bands=unknown[:_BANDS_NAMED]))
+    unplaced = Counter(raw.band.filter(raw.reason == _UNPLACED).to_pylist())
+    if unplaced:
+        commonest_first = sorted(unplaced, key=lambda name: (-unplaced[name], name))
+        notes.append(diagnostic("unknown_bands", bands={name: unplaced[name] for name in commonest_first}))
     return notes

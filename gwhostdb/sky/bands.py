@@ -1,129 +1,154 @@
-"""Filters under all their names: where each lies, and how to put its magnitudes on the AB scale."""
+"""Filters under all their names: where each lies, and how to put its magnitudes on the AB scale.
 
+The filters are in data/bands.csv. This file finds the row that a name means, as docs/bands.md describes.
+"""
+
+import csv
+import math
 import re
-from functools import lru_cache
+from collections.abc import Callable
+from functools import cache, lru_cache
 from typing import NamedTuple
+
+from gwhostdb.resources import data_path
+
+_OPTICAL = (3200.0, 10_500.0)  # Å: the span that the light curves of the model stand for
 
 
 class Band(NamedTuple):
     """A photometric filter."""
 
-    letter: str  # empty for a name that we do not know
-    wavelength: float  # Å; NaN outside the optical
+    letter: str  # its short name; empty for a name that cannot be placed
+    wavelength: float  # Å; NaN outside the optical, and if it cannot be placed
     extra_err: float = 0.0  # mag, for a passband that one wavelength describes poorly
-    vega_to_ab: float = 0.0  # mag, added to a Vega magnitude
+    vega_to_ab: float = 0.0  # mag, added to a Vega magnitude; 0 if it is not known
     is_vega: bool = False  # unless something says otherwise
 
 
-_OUTSIDE = float("nan")
-_BANDS = {
-    band.letter: band
-    for band in (
-        Band("u", 3650, vega_to_ab=0.91),
-        Band("g", 4750, vega_to_ab=-0.08),
-        Band("c", 5250, vega_to_ab=-0.02),
-        Band("r", 6250, vega_to_ab=0.16),
-        Band("o", 6710, vega_to_ab=0.24),
-        Band("i", 7600, vega_to_ab=0.37),
-        Band("z", 8700, vega_to_ab=0.54),
-        Band("y", 9700, vega_to_ab=0.63),
-        Band("U", 3600, extra_err=0.1, vega_to_ab=0.79, is_vega=True),
-        Band("B", 4380, vega_to_ab=-0.09, is_vega=True),
-        Band("V", 5450, vega_to_ab=0.02, is_vega=True),
-        Band("R", 6410, vega_to_ab=0.21, is_vega=True),
-        Band("I", 7980, vega_to_ab=0.45, is_vega=True),
-        Band("G", 6220, extra_err=0.2, vega_to_ab=0.11, is_vega=True),
-        Band("w", 6080, extra_err=0.1, vega_to_ab=0.12),
-        Band("L", 5400, extra_err=0.1),
-        Band("q", 5800, extra_err=0.1),
-        Band("clear", 6250, extra_err=0.3, vega_to_ab=0.16),
-        Band("J", _OUTSIDE, vega_to_ab=0.91, is_vega=True),
-        Band("H", _OUTSIDE, vega_to_ab=1.39, is_vega=True),
-        Band("K", _OUTSIDE, vega_to_ab=1.85, is_vega=True),
-    )
-}
-UNKNOWN = _BANDS["clear"]._replace(letter="")
+UNKNOWN = Band("", math.nan)
 
-# Other spellings of the letters in _BANDS.
-_ALIASES = {
-    "cyan": "c",
-    "orange": "o",
-    "Y": "y",
-    "Z": "z",
-    "Ks": "K",
-    "ks": "K",
-    "Rc": "R",
-    "Ic": "I",
-    "VR": "w",
-    "j": "J",
-    "h": "H",
-    "k": "K",
-    "b": "B",
-    "v": "V",
-    "l": "L",
-    "us": "U",
-    "bs": "B",
-    "vs": "V",
-    "UX": "U",
-    "zg": "g",
-    "zr": "r",
-    "zi": "i",
-}
-# The numbers of Hubble's optical filters, which are wavelengths in nm.
-_HUBBLE_OPTICAL = "336 390 435 438 439 450 475 547 555 606 621 625 675 702 763 775 814 845 850"
-_CLEAR = r"(?i)clear|unfiltered|unfilt|none|open|white|other|C[RV]?"
+
+class _Instrument(NamedTuple):
+    """A survey, camera or system whose name may stand before or after a filter's."""
+
+    name: str  # as the table's aliases have it, before "::"
+    spellings: str  # a pattern, in any case
+    letter_case: Callable[[str], str] = str  # what it makes of a filter's letter, however that was typed
+
+
+_INSTRUMENTS = (
+    _Instrument("uvot", "uvot|swift", str.upper),
+    _Instrument("johnson", "bessell?|johnson|cousins|standard|landolt|4shooter2?", str.upper),
+    _Instrument("gaia", "gaia(e?dr)?[23]?"),
+    _Instrument("goto", "goto"),
+    _Instrument("csp", "csp|swope2", str.lower),
+    _Instrument("keplercam", "keplercam"),
+    _Instrument("skymapper", r"skymapper|\bsm\b", str.lower),
+    _Instrument("megacampsf", "megacampsf", str.lower),
+    _Instrument("megacam", "megacam6?|megaprime", str.lower),
+    _Instrument("hsc", "hsc", str.lower),
+    _Instrument("des", "decam|des", str.lower),
+    _Instrument("efosc", "efosc2?"),
+    _Instrument("grond", "grond"),
+    _Instrument("vt", r"(?<![a-z])vt(?![a-z])"),
+    _Instrument("euclid", "euclid|nisp"),
+    _Instrument("wise", "(neo)?wise"),
+    _Instrument("irac", "irac|spitzer"),
+    # These have no filter of their own in the table. The first have only Sloan's letters, and the rest may have any.
+    _Instrument(
+        "sloan",
+        "ztf|sdss|sloan|ps[12]|p1|pan-?starrs1?|lsst|rubin|atlas|wfst|blackgem|meerlicht|bg",
+        str.lower,
+    ),
+    _Instrument(
+        "any",
+        "2mass|galex|vista|ukirt|crts|sedm|i?ptf|lsq|asas-?sn|master|kait|kmtnet|lco(gt)?|sinistro|swope|gmos|gemini|"
+        "fors2?|alfosc|lris|ioo|svom|cfht|subaru|palomar|ctio|generic",
+    ),
+)
+
+_PUNCTUATION = r"[-–_:./ '′’*()]"
+# What may follow a filter's name and says nothing more: "-band", and DECam's, Rubin's and MegaCam's serial numbers.
+_SUFFIX = r"(?<=^[ugrizyUBVRIYJHK])([-_ ]?band|_\d\d?|\.MP\d{4})$| c\d{4}( [\d.]+)*$"
+_COLOUR = r"[A-Za-z] ?[-–] ?[A-Za-z]"  # such as V-R, which is not the filter VR
+_SPACE_FILTER = r"(?i)F\d{3,4}(LP|[WMXC])?"  # of Hubble, Webb or Roman, whatever camera is named beside it
 _NOT_OPTICAL = (
-    r"(?i)(swift|uvot)?\W*(uv)?[wm][12]|[nf]uv|"  # ultraviolet, and WISE's W1 and W2
-    r"w[34]|ch[12]|"  # WISE and Spitzer
-    r".*([GM]Hz|keV|radio|x-?ray|micron|\dum).*|"  # a unit, or a part of the spectrum
-    r"\d[\d.]*(-.*)?|[JHK][\d.]+"  # a bare number or range, or an infrared band with its wavelength
+    r"(?i).*([GM]Hz|[kMG]eV|radio|x-?ray|micron|\d ?[uµμ]m).*|"  # a unit, or a part of the spectrum
+    r"[1-9]\d?\.\d+|[JHK][\d.]+"  # a wavelength in microns, alone or after an infrared band
 )
-# Systems whose letters are capitals, and surveys whose letters are small, however they were typed.
-_JOHNSON = r"bessell?|johnson|cousins|standard|uvot|swift"
-_LOWER_CASE_SURVEY = r"(?i)ztf|sdss|sloan|ps1|lsst|decam|atlas"
-# All the names that may stand beside a filter's own.
-_SURVEY = (
-    rf"(?i)ztf|sdss|sloan|ps1|p1|panstarrs|lsst|rubin|decam|des|atlas|"
-    rf"goto|blackgem|bg|gaia|2mass|vista|crts|wfst|sedm|ptf|skymapper|\bsm\b|2?-?hsc|{_JOHNSON}"
-)
+
+
+@cache
+def _bands_by_name() -> dict[str, Band]:
+    """The table's bands under their names and aliases. One of three letters or more is kept in lower case."""
+    bands = {}
+    with data_path("data/bands.csv").open(encoding="utf-8", newline="") as file:
+        for row in csv.DictReader(file):
+            band = _band_of(row)
+            for name in (row["name"], *row["aliases"].split()):
+                instrument, _, word = name.rpartition("::")
+                bands[_key(re.sub(_PUNCTUATION, "", word), instrument)] = band
+    return bands
+
+
+def _band_of(row: dict[str, str]) -> Band:
+    wavelength = float(row["wavelength"] or "nan")
+    bluest, reddest = _OPTICAL
+    return Band(
+        letter=row["name"],
+        wavelength=wavelength if bluest <= wavelength <= reddest else math.nan,
+        extra_err=float(row["extra_err"] or 0),
+        vega_to_ab=float(row["vega_to_ab"] or 0),
+        is_vega=row["system"] == "Vega",
+    )
+
+
+def _key(word: str, instrument: str = "") -> str:
+    """How a filter's name is looked up. Case tells r from R, but means nothing in a word or beside an instrument."""
+    if instrument:
+        return f"{instrument}::{word.lower()}"
+    return word.lower() if len(word) > 2 else word
 
 
 @lru_cache(maxsize=1024)
 def band_named(name: str | None) -> Band:
     """Recognise a filter's name, such as ztf_g, sdssr, "orange-ATLAS", r′ or F606W. Case tells r from R.
 
-    An empty name means no filter, and one that is not recognised gives `UNKNOWN`.
+    An empty name means no filter, and one that cannot be placed gives `UNKNOWN`.
     """
-    text = (name or "").strip()
-    if not text:
-        return _BANDS["clear"]
-    if match := re.search(r"(?i)F(\d{3})(W|M|LP)", text):
-        # Infrared filters count in other units, so only those known to be optical are taken.
-        wavelength = 10.0 * int(match[1]) if match[1] in _HUBBLE_OPTICAL.split() else _OUTSIDE
-        return Band(text, wavelength, extra_err=0.1)
-    if _is_outside_optical(text):
-        return Band(text, _OUTSIDE)
-
-    word = _bare_name(text)
-    if re.fullmatch(_CLEAR, word) and word != "c":  # c is ATLAS's cyan
-        return _BANDS["clear"]
-    if word not in _ALIASES and len(word) > 2 and word.lower() in _ALIASES:
-        word = word.lower()  # case means nothing in a whole word
-    return _BANDS.get(_ALIASES.get(word, word), UNKNOWN)
-
-
-def _is_outside_optical(text: str) -> bool:
-    """Whether a name is that of an ultraviolet, infrared, radio or X-ray band. A bare 1, 2 or 3 is not."""
-    without_swift = re.sub(r"(?i)[-_: ]*(uvot|swift)[-_: ]*", "", text)
-    return re.fullmatch(_NOT_OPTICAL, without_swift) is not None and text not in ("", "1", "2", "3")
+    bands = _bands_by_name()
+    text = re.sub(_SUFFIX, "", (name or "").strip())
+    if re.fullmatch(_COLOUR, text):
+        return UNKNOWN
+    if match := re.search(_SPACE_FILTER, text):
+        text = match[0]
+    whole = re.sub(_PUNCTUATION, "", text)
+    if not whole:
+        return bands["clear"]
+    band = bands.get(_key(whole)) or _beside_an_instrument(text)
+    if band:
+        return band
+    if re.fullmatch(_NOT_OPTICAL, text):
+        return Band(text, math.nan)
+    return UNKNOWN
 
 
-def _bare_name(text: str) -> str:
-    """A filter's name without its survey, punctuation or prime, in the case that the survey implies."""
-    without_survey = re.sub(_SURVEY, "", text)
-    word = re.sub(r"[-_:./ '′*]|(?<=^[ugriz])p$", "", without_survey)  # rp is r′
-    if re.search(f"(?i){_JOHNSON}", text):
-        return word.upper()
-    if re.search(_LOWER_CASE_SURVEY, text):
-        return word.lower()
-    return word
+def _beside_an_instrument(text: str) -> Band | None:
+    """The band of a name that includes an instrument's: its own filter if it has one, or else the common one."""
+    instruments = []
+    for instrument in _INSTRUMENTS:
+        text, count = re.subn(instrument.spellings, " ", text, flags=re.IGNORECASE)
+        if count:
+            instruments.append(instrument)
+    if not instruments:
+        return None
+
+    bands = _bands_by_name()
+    word = re.sub(_PUNCTUATION, "", text)
+    for instrument in instruments:
+        if _key(word, instrument.name) in bands:
+            return bands[_key(word, instrument.name)]
+    letter = instruments[0].letter_case(word)
+    if letter == "G":
+        letter = "g"  # only Gaia has G
+    return bands.get(_key(letter))

@@ -201,9 +201,7 @@ def test_points_match_by_name_or_place_and_the_rest_are_counted(rank):
         [IT | {"name": "AT2020abc"}], photometry=[*points, point | {"name": "2020abc", "band": "K"}]
     )
     assert ranking["n_points"][0] == 2
-    assert all(
-        words in str(ranking.summary) for words in ("such as stray", "1 outside the optical", "±0.3 mag: Hα")
-    )
+    assert all(words in str(ranking.summary) for words in ("such as stray", "1 outside the optical"))
 
 
 def test_a_score_does_not_depend_on_the_other_rows(rank):
