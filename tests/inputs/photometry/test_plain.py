@@ -83,7 +83,7 @@ def test_the_ways_to_write_a_limit(read, heading, seen, unseen):
 def test_vega_becomes_ab(read):
     found = read(
         "mjd,band,mag,limit,magsys\n59000,R,20,21,Vega\n59001,R,20,,ab\n59002,R,20,,\n59003,r,20,,\n"
-        "59004,J,20,,\n59005,mine,20,,\n59006,F814W,20,,vega\n59007,r,20,,ST\n"
+        "59004,J,20,,\n59005,mine,20,,\n59006,F702W,20,,vega\n59007,r,20,,ST\n"
     )
     expected = [("R", 20.21, 21.21), ("R", 20, None), ("R", 20.21, None), ("r", 20, None)]
     found.has("band mag limit", [*expected, ("J", 20.91, None), ("mine", 20, None)])
