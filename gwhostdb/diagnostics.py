@@ -119,6 +119,17 @@ def _no_kilonova(has_ns: float | None, p_seen: float | None, depth: float) -> st
     )
 
 
+def _subsolar(has_ssm: float | None) -> str:
+    if has_ssm is None:
+        basis = "the search for sub-solar masses found it"
+    else:
+        basis = f"by the alert, the chance of a body below one solar mass is {percent(has_ssm)}"
+    return (
+        f"This is a sub-solar candidate: {basis}. The kilonova templates are of ordinary neutron stars and may not "
+        "apply, nor any chance that rests on them; --model odds assumes no light curve."
+    )
+
+
 def _prior_from_alert(
     has_remnant: float | None, terrestrial: float | None, prior: float, given: float
 ) -> str:
@@ -155,6 +166,7 @@ _OF_FILES = {
 _OF_THE_EVENT = {
     "retracted": _Meaning("warning", "event", "This event was retracted."),
     "mock": _Meaning("warning", "event", "{name} is a mock or test event, not a real merger."),
+    "subsolar": _Meaning("warning", "event", _subsolar),
     "no_distances": _Meaning("warning", "event", "The map has no distances, so this ranks by {basis}."),
     "no_distance_at": _Meaning("warning", "event", _no_distance_at),
     "no_kilonova": _Meaning("warning", "event", _no_kilonova),

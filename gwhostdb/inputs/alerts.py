@@ -21,6 +21,7 @@ from gwhostdb.tables.log import quoted
 MAX_ALERT_BYTES = 100_000_000
 
 _SECONDS_IN_YEAR = 31_557_600
+_SOLAR_PAIR_CHIRP_MASS = 0.871  # of two bodies of one solar mass each
 _LONGEST_BURST_NAME = 60
 _TRUE = ("true", "1")
 
@@ -100,9 +101,13 @@ def from_record(record: Any) -> Alert:
         )
     event = record.get("event") or {}
     external = record.get("external_coinc") or {}
-    numbers = (
-        (event.get("properties") or {}) | (event.get("classification") or {}) | {"FAR": event.get("far")}
-    )
+    numbers = {
+        "HasSSM": _chance_of_subsolar_chirp_mass(event.get("mchirp_source")),  # unless the properties have it
+        **(event.get("properties") or {}),
+        **(event.get("classification") or {}),
+        "FAR": event.get("far"),
+        "Search": event.get("search"),
+    }
     significant = event.get("significant")
     return Alert(
         name,
@@ -116,6 +121,16 @@ def from_record(record: Any) -> Alert:
         joint=_decoded(external.get("combined_skymap")),
         burst=_burst_name(external.get("observatory"), external.get("search")) if external else "",
     )
+
+
+def _chance_of_subsolar_chirp_mass(histogram: Any) -> float | None:
+    """The chance of a chirp mass so low that a body must be below a solar mass. None if it is 0, or not given."""
+    with suppress(KeyError, TypeError, ValueError):
+        bins = zip(histogram["bin_edges"][1:], histogram["probabilities"], strict=True)
+        chance = sum(probability for top, probability in bins if top <= _SOLAR_PAIR_CHIRP_MASS)
+        if chance > 0:
+            return min(chance, 1.0)
+    return None
 
 
 def _burst_name(observatory: str | None, search: str | None) -> str:
@@ -134,7 +149,12 @@ def _assessment(given: Mapping[str, Any]) -> Assessment:
         return None
 
     return Assessment(
-        number("HasNS"), number("HasRemnant"), number("Terrestrial"), number("FAR", _SECONDS_IN_YEAR)
+        has_ns=number("HasNS"),
+        has_remnant=number("HasRemnant"),
+        terrestrial=number("Terrestrial"),
+        far_per_year=number("FAR", _SECONDS_IN_YEAR),
+        has_ssm=number("HasSSM"),
+        from_subsolar_search=given.get("Search") == "SSM",
     )
 
 

@@ -27,6 +27,14 @@ def _flagged(flag: str, candidates: pa.Table, background: pa.Table) -> dict[str,
     return counts if any(counts.values()) else {}
 
 
+def of_source(event: GWEvent) -> list[Diagnostic]:
+    """That the source is not the ordinary merger that the models were made for."""
+    found = []
+    if event.assessment.is_subsolar:
+        found.append(diagnostic("subsolar", has_ssm=event.assessment.has_ssm))
+    return found
+
+
 def of_map(context: Context, event: GWEvent, candidates: pa.Table, background: pa.Table) -> list[Diagnostic]:
     """That the event is a mock, or that the map lacks distances."""
     found = []

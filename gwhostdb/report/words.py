@@ -275,6 +275,8 @@ def of_event(event: GWEvent) -> str:
     parts.append(f"90% within {number_text(event.skymap.region(0.9).area_deg2, 2)} deg²")
     if event.skymap.has_distance:
         parts.append(f"at {_mpc(*mean_distance(event.skymap))}")
+    if event.assessment.is_subsolar:
+        parts.append("a sub-solar candidate")
     if event.assessment.has_remnant is not None:
         parts.append(f"chance of a remnant {percent(event.assessment.has_remnant)}")
     if event.assessment.far_per_year:

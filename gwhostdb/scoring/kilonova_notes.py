@@ -51,7 +51,8 @@ def _no_kilonova(event: GWEvent, expected: MapExpectations) -> list[Diagnostic]:
     has_ns = event.assessment.has_ns
     depth = max(_DEEP_SEARCH_MAG, settings.limit_mag or 0)
     p_seen = expected.p_seen(depth, settings.window_days)
-    lacks_neutron_star = has_ns is not None and has_ns < _LEAST_HAS_NS
+    # HasNS counts only bodies above a solar mass, so it says little of a sub-solar merger.
+    lacks_neutron_star = has_ns is not None and has_ns < _LEAST_HAS_NS and not event.assessment.is_subsolar
     is_too_far = event.skymap.has_distance and p_seen < _LEAST_P_SEEN
     if not lacks_neutron_star and not is_too_far:
         return []

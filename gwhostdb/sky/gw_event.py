@@ -8,14 +8,28 @@ import numpy as np
 from gwhostdb.diagnostics import Diagnostic
 from gwhostdb.sky.skymap import SkyMap
 
+_LEAST_HAS_SSM = 0.1
+
 
 class Assessment(NamedTuple):
-    """An alert's probabilities and false-alarm rate. Each is None if the alert does not give it."""
+    """An alert's probabilities and false-alarm rate. Each is None if the alert does not give it.
+
+    The journal saves it as a list, so a new field goes last and has a default.
+    """
 
     has_ns: float | None = None  # that one of the two bodies is a neutron star
     has_remnant: float | None = None  # that matter is left outside the final black hole
     terrestrial: float | None = None  # that the signal is noise
     far_per_year: float | None = None
+    has_ssm: float | None = None  # that one of the two bodies is below a solar mass
+    from_subsolar_search: bool = False
+
+    @property
+    def is_subsolar(self) -> bool:
+        """Whether a body may well be below a solar mass. With no such chance given, the search that found it decides."""
+        if self.has_ssm is None:
+            return self.from_subsolar_search
+        return self.has_ssm >= _LEAST_HAS_SSM
 
 
 @dataclass(frozen=True, eq=False)
