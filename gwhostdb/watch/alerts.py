@@ -28,7 +28,8 @@ def _reason_to_pass_over(upload: Upload, wanted: Alerts) -> str:
         if wanted.significant and upload.alert.significant is False:
             return "it is not significant"
         has_ns = event.assessment.has_ns
-        if (has_ns or 0) < wanted.min_has_ns:
+        is_wanted_anyway = wanted.subsolar and event.assessment.is_subsolar
+        if (has_ns or 0) < wanted.min_has_ns and not is_wanted_anyway:
             chance = "not given" if has_ns is None else percent(has_ns)
             return f"its chance of a neutron star is {chance}"
     if wanted.max_area_deg2:

@@ -68,6 +68,7 @@ class Alerts(_Table):
 
     significant: bool = True
     min_has_ns: float = Field(0.1, ge=0, le=1)
+    subsolar: bool = True
     max_area_deg2: float | None = Field(None, gt=0)
     mocks: bool = False
     kafka: dict[str, str | int | bool] = {}

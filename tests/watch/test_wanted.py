@@ -1,0 +1,26 @@
+"""Which alerts become events."""
+
+import json
+
+import pytest
+
+from gwhostdb.live.uploads import Upload
+from gwhostdb.watch.alerts import _reason_to_pass_over
+from gwhostdb.watch.config import Alerts
+from tests.support.streams import alert
+
+
+@pytest.mark.parametrize(
+    ("has_ssm", "significant", "wanted", "is_followed"),
+    [
+        (1.0, True, {}, True),
+        (1.0, True, {"subsolar": False}, False),
+        (1.0, False, {}, False),
+        (0.0, True, {}, False),
+    ],
+)
+def test_a_subsolar_alert_is_followed_by_default(skymap, has_ssm, significant, wanted, is_followed):
+    record = json.loads(alert("S200110a", skymap, has_ns=0.08, significant=significant))
+    record["event"]["properties"]["HasSSM"] = has_ssm
+    reason = _reason_to_pass_over(Upload.read(json.dumps(record).encode()), Alerts(**wanted))
+    assert (reason == "") == is_followed
