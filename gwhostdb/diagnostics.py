@@ -130,6 +130,25 @@ def _subsolar(has_ssm: float | None) -> str:
     )
 
 
+def _angle(degrees: float) -> str:
+    """An angle in the unit that suits its size."""
+    if degrees >= 0.5:
+        return f"{degrees:.3g}°"
+    if degrees >= 1 / 60:
+        return f"{degrees * 60:.3g}′"
+    return f"{degrees * 3600:.3g}″"
+
+
+def _map_from_error(ra: float, dec: float, along: float, across: float, containment: float) -> str:
+    shape = f"circle of radius {_angle(along)}"
+    if along != across:
+        shape = f"ellipse of semi-axes {_angle(along)} and {_angle(across)}"
+    return (
+        f"The map is a Gaussian with {containment * 100:.4g}% of its probability in the notice's {shape}, "
+        f"at {ra:.5f} {dec:+.5f}."
+    )
+
+
 def _prior_from_alert(
     has_remnant: float | None, terrestrial: float | None, prior: float, given: float
 ) -> str:
@@ -139,6 +158,22 @@ def _prior_from_alert(
     if terrestrial is not None:
         chances.append(f"of being real is {percent(1 - terrestrial)}")
     return f"By the alert, the chance {' and '.join(chances)}, so the prior f is {prior:.2g}, not {given:g}."
+
+
+def _galaxy_at(name: str, distance_mpc: float | None) -> str:
+    if distance_mpc is None:
+        return f"{name}, which has no distance"
+    digits = 1 if distance_mpc < 10 else 0
+    return f"{name}, at {distance_mpc:,.{digits}f} Mpc"
+
+
+def _other_host(
+    name: str, host: str, host_mpc: float | None, score_host: str, score_host_mpc: float | None, share: float
+) -> str:
+    return (
+        f"{name} owes {percent(share)} of its score to {_galaxy_at(score_host, score_host_mpc)}. "
+        f"By position alone its likeliest host is {_galaxy_at(host, host_mpc)}."
+    )
 
 
 def _points_not_scored(reasons: Mapping[str, int]) -> str:
@@ -165,7 +200,7 @@ _OF_FILES = {
 
 _OF_THE_EVENT = {
     "retracted": _Meaning("warning", "event", "This event was retracted."),
-    "mock": _Meaning("warning", "event", "{name} is a mock or test event, not a real merger."),
+    "mock": _Meaning("warning", "event", "{name} is a mock or test event, not a real one."),
     "subsolar": _Meaning("warning", "event", _subsolar),
     "no_distances": _Meaning("warning", "event", "The map has no distances, so this ranks by {basis}."),
     "no_distance_at": _Meaning("warning", "event", _no_distance_at),
@@ -208,6 +243,54 @@ _OF_THE_EVENT = {
     "prior_from_alert": _Meaning("note", "event", _prior_from_alert),
 }
 
+_OF_A_NOTICE = {
+    "model_suits_notice": _Meaning(
+        "note",
+        "event",
+        "This is a trigger of {mission}, not a merger's alert. --model odds, which was used, suits it: "
+        "it assumes no light curve.",
+    ),
+    "other_model_suits_notice": _Meaning(
+        "warning",
+        "event",
+        "This is a trigger of {mission}, not a merger's alert. --model odds suits it, since it weighs the hosts with "
+        "no distance and assumes no light curve; --model kilonova does only if the source is a nearby merger.",
+    ),
+    "map_from_error": _Meaning("note", "event", _map_from_error),
+    "containment_assumed": _Meaning(
+        "note",
+        "event",
+        "The notice states no containment_probability, so the usual {containment:.0%} was taken.",
+    ),
+    "no_systematics": _Meaning(
+        "note",
+        "event",
+        "The notice does not say that its error includes systematics (systematic_included), and none were added, "
+        "so the source may lie farther out.",
+    ),
+    "ellipse_lacks_angle": _Meaning(
+        "warning",
+        "event",
+        "The notice's ra_dec_error has two axes and no angle, so a circle of the same area was taken.",
+    ),
+    "axes_swapped": _Meaning(
+        "note",
+        "event",
+        "The notice's ra_dec_error has its shorter axis first; its angle was taken to be that axis's.",
+    ),
+    "several_positions": _Meaning(
+        "warning",
+        "event",
+        "The notice has {count} coincident_events, and each was given an equal share of the map.",
+    ),
+    "notice_links_map": _Meaning(
+        "warning",
+        "event",
+        "The notice links a map, which is a better guide than its error radius; to use that, give {url} as the map.",
+    ),
+    "trigger_doubted": _Meaning("warning", "event", "By the notice's {flag}, {meaning}."),
+}
+
 _OF_A_CANDIDATE = {
     "on_star": _Meaning(
         "warning", "candidate", "{name} is on a foreground star, so it is likely that star's outburst."
@@ -227,6 +310,7 @@ _OF_A_CANDIDATE = {
     ),
     "seen_before_merger": _Meaning("warning", "candidate", "{name} was detected before the merger."),
     "points_disagree": _Meaning("warning", "candidate", _points_disagree),
+    "other_host": _Meaning("warning", "candidate", _other_host),
     "same_place": _Meaning(
         "warning", "candidate", "{name} and {other} are at one place; if they are one object, list it once."
     ),
@@ -317,6 +401,7 @@ _OF_THE_SETTINGS = {
 _MEANINGS = (
     _OF_FILES
     | _OF_THE_EVENT
+    | _OF_A_NOTICE
     | _OF_A_CANDIDATE
     | _OF_THE_LIST
     | _OF_THE_BACKGROUND

@@ -7,7 +7,7 @@ import numpy as np
 
 from gwhostdb.cli import show
 from gwhostdb.inputs.list_columns import shown_columns
-from gwhostdb.results.cells import UNLIKELY_HOST
+from gwhostdb.results.cells import UNLIKELY_HOST, other_host
 from gwhostdb.results.summary import Ranking
 from gwhostdb.results.table import Result
 from gwhostdb.results.writers import records
@@ -28,6 +28,7 @@ _HOST_COLUMNS = ("host", "host_dist_mpc", "host_z", "host_z_type", "sep_arcsec",
 # What goes to a second table first, on a narrow terminal.
 _SPARE = (
     "known_as",
+    "other_host",
     "r_dlr",
     "host_z_type",
     "sep_arcsec",
@@ -46,6 +47,7 @@ _AFTER_SCORES = {
     "host_dist_mpc": "Mpc",
     "sep_arcsec": "sep″",
     "p_assoc": "p_assoc",
+    "other_host": "score from",
     "notes": "notes",
     "known_as": "known as",
 }
@@ -71,6 +73,7 @@ def _display_rows(result: Result, indices: np.ndarray) -> list[dict[str, Any]]:
     for row, shown in zip(rows, shown_columns(rows), strict=True):
         flags = row["flags"].split(";") if row["flags"] else []
         row.update(shown)
+        row["other_host"] = other_host(row)
         row["flags"] = flags
         row["notes"] = "".join(FLAGS[flag].letter for flag in flags)
         row["host"] = row["host_name"] or row["host_id"]

@@ -62,10 +62,11 @@ class TransientScores(Columns):
 
 @dataclass(frozen=True, eq=False)
 class PairScores(Columns):
-    """Each pair's host probability p_j and offset likelihood, as means over the draws."""
+    """Each pair's host probability p_j, offset likelihood and term p_j I_j of i_dist, as means over the draws."""
 
     p_host: np.ndarray
     p_offset: np.ndarray
+    term: np.ndarray  # 0 if it is negligible, or if i_dist does not come from the galaxies
 
 
 def p_rand(sigma_arcsec: np.ndarray, density_per_arcsec2: np.ndarray) -> np.ndarray:
@@ -100,17 +101,19 @@ def associate(pairs: Pairs, sites: TransientSites, settings: Settings) -> tuple[
     i_dist is 1.
     """
     per_transient = TransientScores(*np.ones((4, len(sites))))
-    per_pair = PairScores(*np.zeros((2, len(pairs))))
+    per_pair = PairScores(*np.zeros((3, len(pairs))))
     for rows in _chunks(pairs, _ever_within_cut(pairs, settings), settings):
         chunk_scores = _score_chunk(pairs[rows], sites, settings, per_transient)
         per_pair.p_host[rows] = chunk_scores.p_host
         per_pair.p_offset[rows] = chunk_scores.p_offset
+        per_pair.term[rows] = chunk_scores.term
 
     with_redshift = np.flatnonzero(sites.own_redshift.known)
     own_overlap = redshifts.overlap(sites.own_redshift[with_redshift], sites.lines[with_redshift], settings)
     for column in (per_transient.i_dist, per_transient.i_dist_p16, per_transient.i_dist_p84):
         column[with_redshift] = own_overlap[:, 0]
         column[~sites.lines.has_distance] = 1.0
+    per_pair.term[sites.own_redshift.known[pairs.transient]] = 0.0
     return per_transient, per_pair
 
 
@@ -169,8 +172,10 @@ def _score_chunk(
     kept = np.flatnonzero(lines.has_distance & (largest_term >= negligible[owner]))
 
     i_dist = p_null.copy()
+    mean_term = np.zeros(len(pairs))
     if len(kept):
         terms = weight[kept] * _draw_overlaps(pairs[kept], lines[kept], redrawn[kept], settings)
+        mean_term[kept] = terms.mean(axis=1, dtype=float)
         kept_owners, kept_starts = np.unique(owner[kept], return_index=True)
         i_dist[kept_owners] += _sum_runs(terms, kept_starts)
 
@@ -186,7 +191,7 @@ def _score_chunk(
     per_transient.p_null[hostless] = 1.0
     for column in (per_transient.i_dist, per_transient.i_dist_p16, per_transient.i_dist_p84):
         column[hostless] = 1.0
-    return PairScores(mean_p_host, p_offset)
+    return PairScores(mean_p_host, p_offset, mean_term)
 
 
 def _null_weight(

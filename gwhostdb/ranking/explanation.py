@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -25,12 +25,21 @@ _LISTED_HOSTS = 5
 _SAMPLES = 20_000
 
 
+class OtherHost(NamedTuple):
+    """The galaxy that earns a score, where that is not the likeliest host."""
+
+    place: int  # in `Explanation.tried`
+    posterior: HostDistances
+
+
 @dataclass(frozen=True)
 class Explanation:
     """One transient's possible hosts, its distances and its light."""
 
     settings: Settings
-    tried: list[dict[str, Any]]  # the likeliest few galaxies, as `--hosts-out` has them
+    tried: list[
+        dict[str, Any]
+    ]  # the likeliest few galaxies and any that earns the score, as `--hosts-out` has them
     n_tried: int
     shapes: pa.Table  # their rows of `hosts`
     null_terms: dict[str, float]  # under the paper's names
@@ -38,6 +47,7 @@ class Explanation:
     host: HostDistances | None  # the posterior of the likeliest
     light: LightCurve | None
     own_z: float | None  # the transient's own redshift, as it was listed
+    other_host: OtherHost | None = None
 
     @property
     def gw_distance(self) -> tuple[float, float] | None:
@@ -52,10 +62,14 @@ class Explanation:
         """p_gw per Mpc on its sight line."""
         return self.line.pdf(distance[None], self.settings)[0]
 
-    def host_densities(self, distance: np.ndarray) -> list[np.ndarray]:
-        """Per Mpc: the main Gaussian, the outliers' and the prior's share. They sum to the host's posterior."""
-        assert self.host is not None
-        host = self.host
+    def host_densities(self, distance: np.ndarray, host: HostDistances | None = None) -> list[np.ndarray]:
+        """Per Mpc: the main Gaussian, the outliers' and the prior's share.
+
+        They sum to the posterior of `host`, which by default is the likeliest.
+        """
+        if host is None:
+            host = self.host
+        assert host is not None
         prior = distance_prior(self.settings)
         if host.measured[0]:
             value = distance
@@ -113,10 +127,19 @@ def _explain(context: Context, transient: TransientList) -> Explanation:
     settings = context.settings
     model = context.model
     scene = gather(context, transient)
-    tried = score_scene(context, transient, scene, all_hosts=True).hosts
+    scored = score_scene(context, transient, scene, all_hosts=True)
+    tried = scored.hosts
     assert tried is not None
     chance = tried["p_host"].to_numpy()
     order = np.argsort(-chance, kind="stable")[: min(np.count_nonzero(chance > 0), _LISTED_HOSTS)]
+    other_host = None
+    row = scored.rows.to_pylist()[0]
+    if "other_host" in row["flags"].split(";"):
+        pair = tried["host_id"].to_pylist().index(row["score_host_id"])
+        if pair not in order:
+            order[-1] = pair
+        posterior = model.distances(scene.hosts.slice(pair, 1), context.calibrations, settings)
+        other_host = OtherHost(order.tolist().index(pair), posterior)
     shapes = scene.hosts.take(order)
     return Explanation(
         settings,
@@ -128,4 +151,5 @@ def _explain(context: Context, transient: TransientList) -> Explanation:
         model.distances(shapes.slice(0, 1), context.calibrations, settings) if len(order) else None,
         model.light(context, scene),
         transient.rows["z"][0].as_py(),
+        other_host,
     )

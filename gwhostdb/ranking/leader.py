@@ -87,14 +87,33 @@ def doubts_in_words(found: list[Diagnostic]) -> str:
 
 
 def warnings(leaders: list[dict[str, Any]]) -> list[Diagnostic]:
-    """About the first two candidates: that they may be one object, or that the background does not back the chance."""
+    """About the first two candidates.
+
+    The first may owe its score to a less likely host, or have a chance that the background does not back. The two may
+    be one object.
+    """
     if not leaders:
         return []
     first, *others = leaders
     found = []
+    if "other_host" in first["flags"].split(";"):
+        found.append(_other_host(first))
     for second in others:
         if separation(first["ra"], first["dec"], second["ra"], second["dec"]) < _SAME_PLACE_ARCSEC:
             found.append(diagnostic("same_place", name=first["name"], other=second["name"]))
     if first.get("p_counterpart", 0) > _LIKELY and (first["p_holm"] or 1) > SIGNIFICANT:
         found.append(diagnostic("chance_not_backed", name=first["name"]))
     return found
+
+
+def _other_host(row: Row) -> Diagnostic:
+    """Names the galaxy that earns a candidate's score, beside its likeliest host."""
+    return diagnostic(
+        "other_host",
+        name=row["name"],
+        host=row["host_name"] or row["host_id"],
+        host_mpc=row["host_dist_mpc"],
+        score_host=row["score_host_name"] or row["score_host_id"],
+        score_host_mpc=row["score_host_dist_mpc"],
+        share=row["score_host_share"],
+    )

@@ -7,9 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from gwhostdb.model.prior import distance_prior
+from gwhostdb.model.redshifts import HostDistances
 from gwhostdb.ranking.explanation import Explanation
 from gwhostdb.report import style
 from gwhostdb.report.candidates import look_up
+from gwhostdb.report.field import LETTERS
 from gwhostdb.results.summary import Ranking
 
 _PHOTOZ_PARTS = ("photo-z core", "photo-z outliers", "photo-z failures")
@@ -36,6 +38,8 @@ class _DistanceAxis(NamedTuple):
 def plot_distances(ranking: Ranking, transient: str | int = 1, ax: Axes | None = None) -> Axes:
     """Plot the distance posteriors of the map and of a transient's likeliest host, and their product over the prior.
 
+    If another galaxy earns the score, its posterior is drawn too.
+
     Parameters
     ----------
     ranking
@@ -54,8 +58,10 @@ def plot_distances(ranking: Ranking, transient: str | int = 1, ax: Axes | None =
     ax = style.square_axes(ax)
     gw_distance = explanation.gw_distance
     map_peak = _Peak(*gw_distance) if gw_distance else None
-    host_peak = _host_peak(explanation)
-    peaks = [peak for peak in (map_peak, host_peak) if peak]
+    host_peak = _host_peak(explanation, explanation.host)
+    other = explanation.other_host
+    other_peak = _host_peak(explanation, other.posterior) if other else None
+    peaks = [peak for peak in (map_peak, host_peak, other_peak) if peak]
     if not peaks:
         return style.say(ax, "Neither the map nor a host\ngives a distance here.")
     axis = _choose_axis(peaks, map_peak)
@@ -74,6 +80,13 @@ def plot_distances(ranking: Ranking, transient: str | int = 1, ax: Axes | None =
         curves.append(host_density)
         if _host_is_photometric(explanation):
             photoz_parts = components
+    if other and other_peak:
+        other_density = np.sum(explanation.host_densities(distance, other.posterior), axis=0)
+        label = f"host {LETTERS[other.place]}, which scores"
+        ax.plot(
+            distance, other_density, color=style.INK, lw=1.5, ls=(0, (1, 1)), label=label, gid="other host"
+        )
+        curves.append(other_density)
     if map_peak and host_peak:
         prior_density = distance_prior(explanation.settings).pdf(distance)
         product = map_density * host_density / np.maximum(prior_density, 1e-300)
@@ -94,13 +107,12 @@ def plot_distances(ranking: Ranking, transient: str | int = 1, ax: Axes | None =
 
     _set_density_axis(ax, curves, photoz_parts)
     _set_distance_axis(ax, axis)
-    style.legend_below(ax, 2 if photoz_parts else 3)
+    style.legend_below(ax, 2 if photoz_parts or other_peak else 3)
     return ax
 
 
-def _host_peak(explanation: Explanation) -> _Peak | None:
-    """Return the main peak of the likeliest host's distance, or None if there is no host with a distance."""
-    host = explanation.host
+def _host_peak(explanation: Explanation, host: HostDistances | None) -> _Peak | None:
+    """Return the main peak of a host's distance, or None if there is no host or it has no distance."""
     if host is None or not host.known[0]:
         return None
     centre = max(host.value[0] - host.bias[0], 0)

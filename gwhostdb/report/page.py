@@ -23,6 +23,7 @@ _AFTER_SCORE = {
     "host_dist_mpc": "Host (Mpc)",
     "sep_arcsec": "Offset (″)",
     "p_assoc": "p_assoc",
+    "other_host": "Score from",
     "searched_prob": "Credible level",
     "discovered": "Discovered (UTC)",
     "ra": "RA (deg)",
@@ -75,6 +76,7 @@ def write_report(ranking: Ranking, path: str | os.PathLike[str], *, top: int = 1
     script_digest = hashlib.sha256(script.encode()).digest()
     template = templates().get_template("report.html")
     page = template.render(
+        event=workings_of(ranking).event,
         summary=ranking.summary,
         meta=ranking.meta,
         rows=rows,

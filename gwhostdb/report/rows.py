@@ -12,7 +12,7 @@ from gwhostdb.report import words
 from gwhostdb.report.candidates import look_up, row_indices, workings_of
 from gwhostdb.report.field import LETTERS
 from gwhostdb.report.links import links
-from gwhostdb.results.cells import UNLIKELY_HOST, cell_text
+from gwhostdb.results.cells import UNLIKELY_HOST, cell_text, other_host
 from gwhostdb.results.summary import Ranking
 from gwhostdb.results.writers import records
 from gwhostdb.scoring.flags import FLAGS
@@ -81,6 +81,7 @@ def table_rows(ranking: Ranking, most: int) -> list[dict[str, Any]]:
             cells.update(host=None, host_dist_mpc=None, sep_arcsec=None)
         else:
             cells["host"] = row["host_name"] or row["host_id"]
+        cells["other_host"] = other_host(row)
         cells["discovered"] = row["discovered"] and words.to_the_minute(row["discovered"])
         cells["letters"] = "".join(FLAGS[flag].letter for flag in _flags_of(row))
         table.append(cells)

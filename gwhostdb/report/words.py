@@ -90,7 +90,28 @@ def _agreement(host_mpc: float, host_error: float, map_mpc: float, map_error: fl
 
 
 def why(row: dict[str, Any], explanation: Explanation) -> str:
-    """Say in one sentence why a transient scores as it does: its place on the map, its host and its distance."""
+    """Say why a transient scores as it does: its place on the map, its host and its distance."""
+    text = _of_likeliest_host(row, explanation)
+    if explanation.other_host is None:
+        return text
+    other = explanation.tried[explanation.other_host.place]
+    return (
+        f"{text} But {percent(row['score_host_share'])} of its score comes from "
+        f"{other['host_name'] or other['host_id']}, a less likely host ({percent(other['p_host'])}) that is "
+        f"{_offset(other)} away; {_host_distance(other, explanation.gw_distance)}."
+    )
+
+
+def _offset(row: dict[str, Any]) -> str:
+    """Format a transient's separation from a galaxy, in kpc too if the galaxy has a distance."""
+    offset = f"{number_text(row['sep_arcsec'], 2)}″"
+    if row["r_perp_kpc"] is not None:
+        offset += f" ({number_text(row['r_perp_kpc'], 2)} kpc)"
+    return offset
+
+
+def _of_likeliest_host(row: dict[str, Any], explanation: Explanation) -> str:
+    """Say in one sentence where a transient lies on the map, and how its likeliest host's distance compares."""
     flags = (row["flags"] or "").split(";")
     place = _place_on_map(row)
     if "own_redshift" in flags:
@@ -100,13 +121,13 @@ def why(row: dict[str, Any], explanation: Explanation) -> str:
             if flag in flags:
                 return f"{place}, but {reason}, so no host adds to its score."
     if not explanation.tried or row["p_assoc"] < UNLIKELY_HOST:
+        if explanation.other_host:
+            return f"{place}, and its host is probably in no catalog."
         return f"{place}, but no catalogued galaxy could be its host, so no host adds to its score."
 
     name = row["host_name"] or row["host_id"]
     distance = _host_distance(row, explanation.gw_distance)
-    offset = f"{number_text(row['sep_arcsec'], 2)}″"
-    if row["r_perp_kpc"] is not None:
-        offset += f" ({number_text(row['r_perp_kpc'], 2)} kpc)"
+    offset = _offset(row)
     if row["p_null"] > row["p_assoc"]:
         return (
             f"{place}, but its host is probably in no catalog ({percent(row['p_null'])}); "
@@ -271,7 +292,7 @@ def of_event(event: GWEvent) -> str:
     parts = []
     if event.time is not None:
         time = str(event.time)[:19].replace("T", " ")
-        parts.append(f"Merger at {time} UTC")
+        parts.append(f"{event.kind.title()} at {time} UTC")
     parts.append(f"90% within {number_text(event.skymap.region(0.9).area_deg2, 2)} deg²")
     if event.skymap.has_distance:
         parts.append(f"at {_mpc(*mean_distance(event.skymap))}")

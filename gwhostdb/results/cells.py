@@ -3,6 +3,8 @@
 import datetime as dt
 import math
 import re
+from collections.abc import Mapping
+from typing import Any
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
@@ -34,3 +36,10 @@ def cell_text(column: str, value: object, digits: int = 4) -> str:
     if isinstance(value, dt.datetime):
         return value.isoformat(" ", "seconds")
     return printable(str(value))
+
+
+def other_host(row: Mapping[str, Any]) -> str | None:
+    """The name of the galaxy that earns a row's score, if that is not its likeliest host."""
+    if row.get("score_host_id") in (None, row["host_id"]):
+        return None
+    return row["score_host_name"] or row["score_host_id"]

@@ -12,6 +12,7 @@ from gwhostdb.scoring import flags, tabulate
 from gwhostdb.scoring.best_hosts import best_hosts
 from gwhostdb.scoring.models import Scores
 from gwhostdb.scoring.scene import Context, Scene, gather
+from gwhostdb.scoring.score_hosts import ScoreHosts
 from gwhostdb.store import search
 from gwhostdb.store.hot import new_occasion
 from gwhostdb.tables.values import floats
@@ -73,8 +74,13 @@ def score_scene(context: Context, transients: TransientList, scene: Scene, all_h
 
     columns = {name: transients.rows[name] for name in ("name", "ra", "dec", "discovered")}
     columns |= tabulate.host_columns(context, hosts, scene.ra, scene.dec)
+    model_flags = dict(scores.flags)
+    if scores.score_share is not None:
+        score_hosts = ScoreHosts.of(scene, scores.score_share)
+        columns |= score_hosts.columns(context, scene, best, columns["host_dist_mpc"])
+        model_flags["other_host"] = score_hosts.differ_from(best)
     case = flags.FlagInputs(
-        context, scene, hosts, best >= 0, scores.p_null, columns["r_perp_kpc"], scores.flags
+        context, scene, hosts, best >= 0, scores.p_null, columns["r_perp_kpc"], model_flags
     )
     columns |= {
         "p_offset": np.where(case.found, np.append(scores.p_offset, 0)[best], np.nan),

@@ -106,6 +106,7 @@ FLAGS = {
         "H", "probably not in any catalogued galaxy", lambda case: case.fits & ~case.hosted
     ),
     "far_offset": Flag("F", "farther from its host than mergers usually get", _far_offset),
+    "other_host": _of_model("O", "its score comes from another galaxy than its likeliest host", "other_host"),
     "on_star": Flag(
         "S",
         "on a foreground star: likely a stellar outburst",

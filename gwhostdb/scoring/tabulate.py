@@ -18,7 +18,16 @@ _ORDER = """
     sep_arcsec dlr_arcsec r_dlr r_perp_kpc p_offset p_assoc p_null flags
 """.split()  # noqa: SIM905
 
-_LAST = ("candidate_rank", "known_as", "host_dist_from", "aliases")
+_LAST = (
+    "candidate_rank",
+    "known_as",
+    "host_dist_from",
+    "score_host_id",
+    "score_host_name",
+    "score_host_dist_mpc",
+    "score_host_share",
+    "aliases",
+)
 
 Table = dict[str, Any]  # columns as NumPy or Arrow arrays
 

@@ -26,7 +26,7 @@ class Assessment(NamedTuple):
 
     @property
     def is_subsolar(self) -> bool:
-        """Whether a body may well be below a solar mass. With no such chance given, the search that found it decides."""
+        """Whether a body may well be below a solar mass. With no such chance given, the kind of search decides."""
         if self.has_ssm is None:
             return self.from_subsolar_search
         return self.has_ssm >= _LEAST_HAS_SSM
@@ -42,3 +42,9 @@ class GWEvent:
     assessment: Assessment = field(default_factory=Assessment)
     mock: bool = False
     notes: tuple[Diagnostic, ...] = ()  # what the user should be told of how it was read
+    mission: str = ""  # whose notice it came from, if it is another kind of trigger than a merger
+
+    @property
+    def kind(self) -> str:
+        """What to call it: a "merger", or a "trigger"."""
+        return "trigger" if self.mission else "merger"

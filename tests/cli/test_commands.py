@@ -12,7 +12,8 @@ from tests.support.making import GW170817, TRANSIENTS, files_of, galaxy
 
 RANK_COLUMNS = """rank name role ra dec discovered i_sky i_dist i_joint i_joint_p16 i_joint_p84 searched_prob p_value
 p_holm host_id host_name host_ra host_dec host_z host_z_err host_z_type host_dist_mpc host_dist_err_mpc host_catalog
-sep_arcsec dlr_arcsec r_dlr r_perp_kpc p_offset p_assoc p_null flags candidate_rank known_as host_dist_from aliases"""
+sep_arcsec dlr_arcsec r_dlr r_perp_kpc p_offset p_assoc p_null flags candidate_rank known_as host_dist_from
+score_host_id score_host_name score_host_dist_mpc score_host_share aliases"""
 
 
 def test_the_demo_leaves_the_users_store_alone_and_its_suggestions_work(run, tmp_path, monkeypatch):

@@ -29,6 +29,7 @@ class Scores(NamedTuple):
     columns: dict[str, np.ndarray]  # per transient; with a map, the score is among them
     pair_columns: dict[str, Callable[[], np.ndarray]]  # worked out only if they are shown
     flags: Mapping[str, np.ndarray] = {}  # those that only this model sets
+    score_share: np.ndarray | None = None  # per pair, its share of the score; None with no map
 
 
 class Conclusion(NamedTuple):
@@ -62,6 +63,7 @@ class Model:
     ]  # behind a lone transient's p_null, at a best pair
     light: Callable[[Context, Scene], LightCurve | None] = lambda _, __: None  # of a lone transient
     without_distance: str  # what it ranks by, on a map that has no distances
+    suits_any_trigger: bool = False  # it needs no distance, and assumes no kilonova
 
     @property
     def order_column(self) -> str:

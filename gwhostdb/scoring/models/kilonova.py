@@ -113,7 +113,7 @@ def _score(context: Context, scene: Scene) -> Scores:
     columns = _columns(context, scene, photometry, hypotheses)
     columns |= _columns_for_p_values(context, scene, photometry, hypotheses)
     scores = scores._replace(columns=scores.columns | columns, flags=_flags(context, scene, photometry))
-    return odds.with_hosts(scores, best.signal)
+    return odds.with_counterpart_hosts(scores, best.signal)
 
 
 def _paper_scores(context: Context, scene: Scene) -> Scores:
@@ -257,4 +257,5 @@ MODEL = dataclasses.replace(
     sentence=_sentence,
     light=_light_curve,
     without_distance="sky position, offset from the host and light curve",
+    suits_any_trigger=False,
 )

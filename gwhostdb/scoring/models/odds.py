@@ -40,13 +40,19 @@ def _score(context: Context, scene: Scene) -> Scores:
     if context.skymap is None:
         return with_hosts(scores, densities.noise)  # with no map, the transient is an ordinary one
     scores.columns["odds"] = scene.weight * densities.signal.total / densities.noise.total
-    return with_hosts(scores, densities.signal)
+    return with_counterpart_hosts(scores, densities.signal)
 
 
 def with_hosts(scores: Scores, density: odds.Density) -> Scores:
     """Gives each galaxy, and the lack of one, its share of a density as its probability."""
     total = density.total
     return scores._replace(p_host=density.terms / total[density.transient], p_null=density.unseen / total)
+
+
+def with_counterpart_hosts(scores: Scores, signal: odds.Density) -> Scores:
+    """The host probabilities if the transient is the counterpart, which are also the galaxies' shares of its odds."""
+    scores = with_hosts(scores, signal)
+    return scores._replace(score_share=scores.p_host)
 
 
 def _share_listed(expected: MapExpectations, limit_mag: float, until_day: float) -> float:
@@ -103,4 +109,5 @@ MODEL = Model(
     sentence=_sentence,
     null_terms=_null_terms,
     without_distance="sky position and offset from the host",
+    suits_any_trigger=True,
 )

@@ -4,6 +4,8 @@ import functools
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from gwhostdb.model.association import associate, mean_overlaps
 from gwhostdb.model.offsets import p_out
 from gwhostdb.results.cells import number_text
@@ -24,7 +26,11 @@ def score(context: Context, scene: Scene) -> Scores:
         "i_joint_p84": scene.weight * transients.i_dist_p84,
     }
     overlaps = functools.partial(mean_overlaps, scene.pairs, scene.sites, context.settings)
-    return Scores(pairs.p_host, transients.p_null, pairs.p_offset, columns, {"i_dist_host": overlaps})
+    i_dist = transients.i_dist[scene.pairs.transient]
+    share = np.divide(pairs.term, i_dist, out=np.zeros(len(pairs)), where=i_dist > 0)
+    return Scores(
+        pairs.p_host, transients.p_null, pairs.p_offset, columns, {"i_dist_host": overlaps}, score_share=share
+    )
 
 
 def _sentence(row: Mapping[str, Any]) -> str:
