@@ -12,6 +12,8 @@ from gwhostdb.sky.sphere import check_position
 
 _EDGE_ORDER = 7  # of the HEALPix cells that outline a survey's edge
 _FAIR_CONE_ARCSEC = 3600 * 5  # a cone this wide no longer favours the galaxy at its centre
+_SMALL_MAP_DEG2 = 1.0
+_FARTHEST_HOST_ARCSEC = 1460.0  # 70 kpc at 10 Mpc
 
 
 class Extent(NamedTuple):
@@ -34,6 +36,17 @@ def cone_extent(cone: Sequence[float]) -> Extent:
     ra, dec, radius_arcsec = (np.array([float(value)]) for value in cone)
     region = Region.from_cones(ra, dec, np.maximum(radius_arcsec, 1), detail=4)
     return Extent(region, targeted=bool(radius_arcsec[0] < _FAIR_CONE_ARCSEC))
+
+
+def map_extent(region: Region, reach_arcsec: float) -> Extent:
+    """The extent of a map's credible region.
+
+    A host's centre can lie outside a small one, such as a notice's, so that is widened by the catalog's reach.
+    """
+    if region.area_deg2 >= _SMALL_MAP_DEG2:
+        return Extent(region, targeted=False)
+    order = healpix.order_wider_than(min(reach_arcsec, _FARTHEST_HOST_ARCSEC))
+    return Extent(region.grown(order), targeted=True)
 
 
 def north_of(dec_min: float) -> Region:

@@ -11,7 +11,7 @@ import numpy as np
 
 from gwhostdb.errors import InputError, ServiceError
 from gwhostdb.inputs.transients import read_transients
-from gwhostdb.mirror.extent import Extent, cone_extent, cones_extent
+from gwhostdb.mirror.extent import Extent, cone_extent, cones_extent, map_extent
 from gwhostdb.mirror.job import Job, Outcome, commit
 from gwhostdb.mirror.merge.transients import ingest_files, ingest_photometry
 from gwhostdb.mirror.orbits import ingest_orbits
@@ -251,7 +251,7 @@ def _requested_extent(
     """The part of the sky that is wanted of this catalog, or None for the whole catalog."""
     settings = Settings(level=request.level)
     if request.skymap is not None:
-        return Extent(request.skymap.region(settings.level), targeted=False)
+        return map_extent(request.skymap.region(settings.level), recipe.around_arcsec)
     if transients is not None:
         context = Context.of(snapshot, None, settings)
         return extent_around(context, recipe, transients, by_hosts=not request.files)
