@@ -21,7 +21,11 @@ if TYPE_CHECKING:
 
 
 Map = Annotated[
-    str, Argument(metavar="MAP", help="A FITS sky map, an alert, a URL, or an id such as S190425z.")
+    str,
+    Argument(
+        metavar="MAP",
+        help="A FITS sky map, an alert, a notice with a position, a URL, or an id such as S190425z.",
+    ),
 ]
 Level = Annotated[float | None, Option(help="Credible level of the region. Default: 0.99.")]
 Time = Annotated[str | None, Option(metavar="UTC", help="The merger time, if not the map's.")]

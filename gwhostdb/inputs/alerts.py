@@ -13,6 +13,7 @@ import numpy as np
 from gwhostdb.diagnostics import Diagnostic
 from gwhostdb.errors import InputError, first_line
 from gwhostdb.inputs.map_meaning import is_mock
+from gwhostdb.sky.error_ellipse import ErrorEllipse
 from gwhostdb.sky.gw_event import Assessment
 from gwhostdb.tables.dates import parse_time
 from gwhostdb.tables.files import OpenFile, cut_off, too_large
@@ -41,12 +42,21 @@ class Alert:
     joint: bytes | str | None = None  # the map of the merger and a burst together, or a link to it
     burst: str = ""  # who saw that burst
     assessment: Assessment = field(default_factory=Assessment)
-    note: Diagnostic | None = None  # how the map was chosen
+    notes: tuple[Diagnostic, ...] = ()  # how the map was chosen
     significant: bool | None = None
+    # These are for a notice of another kind of trigger.
+    mission: str = ""  # that sent it
+    ellipses: tuple[ErrorEllipse, ...] = ()  # in place of a map
 
 
 def read_alert(file: OpenFile) -> Alert | None:
     """The alert in a file, or None if the file is in none of the formats that alerts come in."""
+    message = parse_message(file)
+    return None if message is None else from_message(message, file.label)
+
+
+def parse_message(file: OpenFile) -> Any:
+    """A file's JSON or Avro record, or the root of its VOEvent. None if it is in none of those formats."""
     text = file.leading_text
     parse: Callable[[bytes], Any]
     if file.head.startswith(b"Obj\x01"):
@@ -61,11 +71,15 @@ def read_alert(file: OpenFile) -> Alert | None:
     if len(content) > MAX_ALERT_BYTES:
         raise too_large(file.label, MAX_ALERT_BYTES)
     try:
-        parsed = parse(content)
+        return parse(content)
     except Exception as error:  # each parser raises several kinds
         raise cut_off(file.label, first_line(error)) from error
+
+
+def from_message(message: Any, label: str) -> Alert:
+    """The merger's alert in what `parse_message` gave."""
     try:
-        return _from_voevent(parsed) if isinstance(parsed, ElementTree.Element) else from_record(parsed)
+        return _from_voevent(message) if isinstance(message, ElementTree.Element) else from_record(message)
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         cause = first_line(error)
         if isinstance(error, KeyError):
@@ -73,7 +87,7 @@ def read_alert(file: OpenFile) -> Alert | None:
         elif isinstance(error, InputError):
             cause = error.cause
         raise InputError(
-            f"{file.label} is not a gravitational-wave alert ({cause})", advice="give an alert or a sky map"
+            f"{label} is not a gravitational-wave alert ({cause})", advice="give an alert or a sky map"
         ) from error
 
 

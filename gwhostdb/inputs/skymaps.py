@@ -1,6 +1,7 @@
-"""Reads a sky map from whatever the user has: a file, an alert, a URL or a superevent's id."""
+"""Reads a sky map from whatever the user has: a file, an alert, a notice, a URL or a superevent's id."""
 
 import dataclasses
+import hashlib
 import os
 import re
 from pathlib import Path
@@ -10,9 +11,11 @@ import numpy as np
 
 from gwhostdb.diagnostics import Diagnostic, diagnostic
 from gwhostdb.errors import InputError, ServiceError
-from gwhostdb.inputs.alerts import Alert, from_record, read_alert
+from gwhostdb.inputs.alerts import Alert, from_message, from_record, parse_message
+from gwhostdb.inputs.notices.read import read_notice
 from gwhostdb.inputs.skymap_fits import MAX_MAP_BYTES, read_fits_map
 from gwhostdb.inputs.skymap_table import read_table_map
+from gwhostdb.sky.error_ellipse import map_of
 from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.tables.dates import parse_time
 from gwhostdb.tables.files import open_file
@@ -51,7 +54,7 @@ def _map_or_alert_at(source: MapLike | GWEvent) -> GWEvent | Alert:
     if isinstance(source, GWEvent):
         return source
     if isinstance(source, dict):
-        return _from_dict(source)
+        return read_notice(source, "that dict") or _from_dict(source)
     if not isinstance(source, str | os.PathLike | bytes):
         if hasattr(source, "colnames"):
             return read_table_map(source)
@@ -82,8 +85,9 @@ def _map_or_alert(source: Any, label: str, max_bytes: float, may_be_alert: bool)
     with open_file(source, max_bytes, label) as file:
         if file.head.startswith(b"SIMPLE  ="):
             return read_fits_map(file)
-        if may_be_alert and (alert := read_alert(file)):
-            return alert
+        message = parse_message(file) if may_be_alert else None
+        if message is not None:
+            return read_notice(message, file.label) or from_message(message, file.label)
         if max_bytes == MAX_MAP_BYTES:  # an upload to the service, whose limit is lower, must be FITS
             return read_table_map(file)
     raise InputError(f"{file.label} is not a sky map", advice="give a HEALPix FITS map, or an alert")
@@ -96,7 +100,7 @@ def read_offline(content: bytes, label: str, max_bytes: float) -> tuple[Alert | 
         return None, found
     if found.retracted:
         return found, None
-    if not found.skymap:
+    if not found.skymap and not found.ellipses:
         raise InputError(
             f"{label} holds no sky map, and links are not followed", advice="give the map itself"
         )
@@ -116,7 +120,7 @@ def _from_url(url: str, may_be_alert: bool = False) -> GWEvent | Alert:
 
 
 def _from_alert(alert: Alert, max_bytes: float = MAX_MAP_BYTES, joint: bool = False) -> GWEvent:
-    """The event that an alert describes, with the map that it holds or links to."""
+    """The event that an alert describes, with the map that it holds, links to or describes."""
     kind = f"the mock event {alert.event}" if alert.mock else alert.event
     source = alert.joint if joint else alert.skymap or alert.url
     if alert.retracted:
@@ -132,6 +136,9 @@ def _from_alert(alert: Alert, max_bytes: float = MAX_MAP_BYTES, joint: bool = Fa
         raise InputError(
             f"there is no joint map in what was given for {kind}", advice="leave out --joint-map"
         )
+    elif alert.ellipses:
+        checksum = hashlib.sha256(repr((alert.ellipses, alert.notes)).encode()).hexdigest()
+        event = GWEvent(map_of(alert.ellipses, checksum))
     elif alert.is_record:
         raise InputError(
             f"this is GraceDB's record of {kind}, which holds no map",
@@ -148,12 +155,13 @@ def _from_alert(alert: Alert, max_bytes: float = MAX_MAP_BYTES, joint: bool = Fa
         mock=alert.mock or event.mock,
         notes=(*event.notes, *_notes_on(alert, joint)),
         assessment=alert.assessment,
+        mission=alert.mission,
     )
 
 
 def _notes_on(alert: Alert, joint: bool) -> list[Diagnostic]:
     """How the map was chosen, and what became of any coincident burst."""
-    notes = [alert.note] if alert.note else []
+    notes = list(alert.notes)
     if joint:
         notes.append(diagnostic("joint_map_used", burst=alert.burst))
     elif alert.joint:
@@ -182,12 +190,12 @@ def from_gracedb(event: str) -> Alert:
         notice = _from_url(f"{GRACEDB}/{event}/files/{latest}", may_be_alert=True)
         if isinstance(notice, Alert) and (notice.url or notice.retracted):
             note = diagnostic("map_from_notice", file=(notice.url or "").rpartition("/")[2], notice=latest)
-            return dataclasses.replace(notice, mock=notice.mock or alert.mock, note=note)
+            return dataclasses.replace(notice, mock=notice.mock or alert.mock, notes=(note,))
     name = best_map(names)
     if not name and not alert.retracted:
         raise InputError(f"GraceDB has no sky map for {event} yet", advice="try again in a few minutes")
     return dataclasses.replace(
         alert,
         url=f"{GRACEDB}/{event}/files/{name}",
-        note=diagnostic("map_by_name", file=name),
+        notes=(diagnostic("map_by_name", file=name),),
     )

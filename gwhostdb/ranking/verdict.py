@@ -61,7 +61,7 @@ def summarise(context: Context, event: GWEvent, conclusion: Conclusion, chosen: 
     doubts = leader.doubts(leaders[0], listed.take(np.arange(1)), context) if leaders else []
     diagnostics = [
         *doubts,
-        *weaknesses.of_source(event),
+        *weaknesses.of_source(context, event),
         *event.notes,
         *(diagnostic("reading_note", text=text) for text in chosen.log.notes),
         *conclusion.diagnostics,

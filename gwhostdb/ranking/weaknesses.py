@@ -27,11 +27,14 @@ def _flagged(flag: str, candidates: pa.Table, background: pa.Table) -> dict[str,
     return counts if any(counts.values()) else {}
 
 
-def of_source(event: GWEvent) -> list[Diagnostic]:
+def of_source(context: Context, event: GWEvent) -> list[Diagnostic]:
     """That the source is not the ordinary merger that the models were made for."""
     found = []
     if event.assessment.is_subsolar:
         found.append(diagnostic("subsolar", has_ssm=event.assessment.has_ssm))
+    if event.mission:
+        code = "model_suits_notice" if context.model.suits_any_trigger else "other_model_suits_notice"
+        found.append(diagnostic(code, mission=event.mission))
     return found
 
 

@@ -37,7 +37,10 @@ def draft(view: View, cautions: Sequence[str], top: int = 5) -> str:
     """Write a circular about the event's first `top` candidates. `cautions` are warnings about the feeds."""
     has_candidates = view.ranking.summary.n_candidates > 0
     topic = "candidate counterparts" if has_candidates else "no candidate counterpart so far"
-    subject = f"SUBJECT: LIGO/Virgo/KAGRA {view.state.name}: {topic}"
+    title = view.state.name  # which for another kind of trigger starts with its mission, or with GRB
+    if not workings_of(view.ranking).event.mission:
+        title = f"LIGO/Virgo/KAGRA {title}"
+    subject = f"SUBJECT: {title}: {topic}"
     paragraphs = [paragraph.wrapped() for paragraph in _paragraphs(view, cautions, top)]
     return "\n\n".join([subject, *paragraphs]) + "\n"
 
