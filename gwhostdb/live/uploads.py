@@ -46,7 +46,8 @@ class Upload:
         own = self.event.name if self.event else ""
         if self.alert:
             own = self.alert.event
-            if given and given != own:
+            is_superevent = not self.alert.mission  # a notice's name is only our suggestion
+            if is_superevent and given and given != own:
                 raise InputError(f"the alert is for {quoted(own)}, not {given}", advice="leave the name out")
         name = given or own
         if not re.fullmatch(NAME, name):

@@ -24,7 +24,10 @@ _UPLOADS_AT_ONCE = 2
 _UPLOAD_OPENAPI = {
     "requestBody": {
         "required": True,
-        "description": "A FITS map, gzipped or not, or an IGWN alert in JSON or Avro. A retraction may be a VOEvent.",
+        "description": (
+            "A FITS map, gzipped or not, an IGWN alert in JSON or Avro, or a notice with a position. "
+            "A retraction may be a VOEvent."
+        ),
         "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}},
     }
 }

@@ -21,10 +21,10 @@ _RETRY_S = 5.0
 
 
 def _reason_to_pass_over(upload: Upload, wanted: Alerts) -> str:
-    """Says why an alert makes no new event, or returns "". A bare map has only its area to be judged by."""
+    """Says why an alert makes no new event, or returns "". A bare map or a notice has only its area to be judged by."""
     event = upload.event
     assert event is not None
-    if upload.alert:
+    if upload.alert and not event.mission:
         if wanted.significant and upload.alert.significant is False:
             return "it is not significant"
         has_ns = event.assessment.has_ns

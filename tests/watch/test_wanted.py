@@ -24,3 +24,9 @@ def test_a_subsolar_alert_is_followed_by_default(skymap, has_ssm, significant, w
     record["event"]["properties"]["HasSSM"] = has_ssm
     reason = _reason_to_pass_over(Upload.read(json.dumps(record).encode()), Alerts(**wanted))
     assert (reason == "") == is_followed
+
+
+def test_a_notice_is_judged_like_a_bare_map():
+    notice = Upload.read(b'{"id": "1", "ra": 150, "dec": 2, "ra_dec_error": 2}')
+    assert _reason_to_pass_over(notice, Alerts()) == ""
+    assert _reason_to_pass_over(notice, Alerts(max_area_deg2=10)) != ""
