@@ -1,5 +1,6 @@
 from .api import Store as Store
 from .api import open as open
+from .coverage.request import Coverage as Coverage
 from .diagnostics import Diagnostic as Diagnostic
 from .errors import GwhostdbError as GwhostdbError
 from .errors import InputError as InputError
@@ -12,6 +13,7 @@ from .report.field import plot_field as plot_field
 from .report.figures import save_figures as save_figures
 from .report.light_curve import plot_light_curve as plot_light_curve
 from .report.page import write_report as write_report
+from .report.pointings import plot_pointings as plot_pointings
 from .report.significance import plot_significance as plot_significance
 from .report.sky import plot_marginal as plot_marginal
 from .report.sky import plot_sky as plot_sky

@@ -19,6 +19,7 @@ from gwhostdb.store.snapshot import Snapshot
 from gwhostdb.tables.options import ReadOptions
 from gwhostdb.types import (
     FilePath,
+    Footprints,
     MapLike,
     Numbers,
     PositionLike,
@@ -32,6 +33,7 @@ from gwhostdb.workers import workers_at
 if TYPE_CHECKING:
     import duckdb
 
+    from gwhostdb.coverage.request import Coverage
     from gwhostdb.results.ingested import IngestReport
     from gwhostdb.results.recovery import Recovery
     from gwhostdb.results.summary import Association, Ranking
@@ -203,13 +205,64 @@ class Store:
         skymap: MapLike,
         *,
         by: str = "arcavi",
+        pointings: TableLike | Sequence[TableLike] | None = None,
+        footprint: Footprints | None = None,
+        time: TimeLike | None = None,
+        as_of: TimeLike | None = None,
+        skymap_out: FilePath | None = None,
         settings: Settings | None = None,
+        read: ReadOptions | None = None,
         **changes: Unpack[SettingChanges],
     ) -> Result:
-        """The likeliest galaxies in the map's credible volume, by the Arcavi score or by probability times "mass"."""
+        """The likeliest galaxies in the map's credible volume, by the Arcavi score or by probability times "mass".
+
+        With `pointings`, which are as for `coverage`, each score is multiplied by the chance that a kilonova there was
+        missed. `skymap_out` is a FITS file for the map weighted by galaxies, less what the pointings rule out.
+        """
         from gwhostdb.lookups.targets import likeliest_galaxies
 
-        return likeliest_galaxies(self._snapshot, _event(skymap), by, _settings(settings, changes))
+        settings = _settings(settings, changes)
+        event = _event(skymap, time)
+        galaxies = likeliest_galaxies(self._snapshot, event, by, settings)
+        if pointings is None and footprint is None and as_of is None and skymap_out is None:
+            return galaxies
+
+        from gwhostdb.coverage.request import Request, galaxies_after
+
+        request = Request(event, settings, pointings, footprint, as_of, skymap_out, read)
+        return galaxies_after(self._snapshot, request, galaxies)
+
+    def coverage(
+        self,
+        skymap: MapLike,
+        pointings: TableLike | Sequence[TableLike],
+        *,
+        footprint: Footprints | None = None,
+        time: TimeLike | None = None,
+        abs_mag: float | None = None,
+        fade: float | None = None,
+        as_of: TimeLike | None = None,
+        remaining: FilePath | None = None,
+        settings: Settings | None = None,
+        read: ReadOptions | None = None,
+        **changes: Unpack[SettingChanges],
+    ) -> Coverage:
+        """The area and probability that pointings covered, and the chance that they would have detected a kilonova.
+
+        `pointings` is a table of exposures, or a list of such. `footprint` gives the shapes that are not built in, as
+        {"swope": "0.5x0.5"} does, or one shape for the rows that name no instrument. `as_of` leaves out later ones.
+        `abs_mag`, and `fade` in magnitudes a day, describe a source in place of the kilonova. `remaining` is a FITS
+        file for the map of where the counterpart may still be. The store need not exist: it only supplies galaxies.
+        """
+        from gwhostdb.coverage.request import Request, coverage_of, fading_source
+
+        settings = _settings(settings, changes)
+        source = fading_source(abs_mag, fade)
+        request = Request(_event(skymap, time), settings, pointings, footprint, as_of, remaining, read)
+        has_store = (self.path / layout.MANIFEST).exists()
+        return coverage_of(
+            self._snapshot if has_store else Snapshot(self.path, may_be_new=True), request, source
+        )
 
     def inject(
         self,

@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 from gwhostdb.phrases import counted, percent
 
 Severity = Literal["warning", "note"]
-Subject = Literal["file", "event", "candidate", "list", "background", "store", "settings"]
+Subject = Literal["file", "event", "candidate", "list", "background", "pointings", "store", "settings"]
 
 _BANDS_NAMED = 12
 _LONGEST_BAND = 40  # characters of its name
@@ -192,6 +192,26 @@ def _unknown_bands(bands: Mapping[str, int]) -> str:
     )
 
 
+def _by_reason(reasons: Mapping[str, int]) -> str:
+    return "; ".join(f"{count:,} {reason}" for reason, count in reasons.items())
+
+
+def _some_lack_depth(reasons: Mapping[str, int]) -> str:
+    return f"These pointings count as covered, but rule nothing out: {_by_reason(reasons)}."
+
+
+def _all_lack_depth(reasons: Mapping[str, int]) -> str:
+    return f"No pointing rules anything out, so the chance of detection is given as 0: {_by_reason(reasons)}."
+
+
+def _pointings_lack_band(count: int) -> str:
+    return f"With no band, {counted(count, 'pointing')} with a limit counted as r."
+
+
+def _late_pointings(count: int, days: float) -> str:
+    return f"Over {days:g} days had passed at {counted(count, 'pointing')}; check the merger's time, or give --as-of."
+
+
 _OF_FILES = {
     # What a table's reader says of it is still a sentence of its own making.
     "reading_warning": _Meaning("warning", "file", "{text}"),
@@ -372,6 +392,33 @@ _OF_THE_BACKGROUND = {
     ),
 }
 
+_OF_THE_POINTINGS = {
+    "no_pointings": _Meaning("warning", "pointings", "No pointing was completed after the merger."),
+    "pointings_off_map": _Meaning(
+        "warning",
+        "pointings",
+        "The pointings miss the map; check that they are this event's, and in degrees.",
+    ),
+    "all_lack_depth": _Meaning("warning", "pointings", _all_lack_depth),
+    "late_pointings": _Meaning("warning", "pointings", _late_pointings),
+    "coverage_needs_time": _Meaning(
+        "warning",
+        "event",
+        "The map has no merger time, so earlier pointings count too and the chance of detection is not known; "
+        "give it with --time.",
+    ),
+    "coverage_needs_distance": _Meaning(
+        "warning",
+        "event",
+        "The map has no distances, so neither the chance of detection nor the weights of galaxies are known.",
+    ),
+    "some_lack_depth": _Meaning("note", "pointings", _some_lack_depth),
+    "pointings_lack_band": _Meaning("note", "pointings", _pointings_lack_band),
+    "no_galaxies_to_weigh": _Meaning(
+        "note", "store", "There are no galaxies in the store, so the weighted figures are the plain ones."
+    ),
+}
+
 _OF_THE_STORE = {
     "not_covered": _Meaning("warning", "store", _not_covered),
     "map_partly_covered": _Meaning(
@@ -405,6 +452,7 @@ _MEANINGS = (
     | _OF_A_CANDIDATE
     | _OF_THE_LIST
     | _OF_THE_BACKGROUND
+    | _OF_THE_POINTINGS
     | _OF_THE_STORE
     | _OF_THE_SETTINGS
 )

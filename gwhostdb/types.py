@@ -49,6 +49,10 @@ TableLike = (
 )
 # A FITS map or an alert, as a file or its bytes; an alert as a dict; a multi-order table; a URL; or a superevent's id.
 MapLike = FilePath | bytes | dict[str, Any] | AstropyTable
+# A footprint: "WIDTHxHEIGHT" or a radius in degrees, a region file, or a built-in name.
+Shape = FilePath | float
+# One shape; texts like "NAME=SHAPE"; or the shape of each instrument or file, by its name.
+Footprints = Shape | Sequence[str] | Mapping[str, Shape]
 # Text, an MJD, GPS seconds, or a time of Python, NumPy or Astropy.
 TimeLike = str | float | dt.datetime | np.datetime64 | AstropyTime
 # One or many, in the unit that the argument names, or as Astropy quantities.

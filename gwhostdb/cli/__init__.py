@@ -12,6 +12,7 @@ from typing import Annotated
 import typer
 
 from gwhostdb.cli import (
+    coverage,
     demo,
     doctor,
     export,
@@ -47,6 +48,7 @@ for command in (
     rank.rank,
     rank.hosts,
     galaxies.galaxies,
+    coverage.coverage,
     inject.inject,
 ):
     app.command()(command)

@@ -1,21 +1,30 @@
 """The `galaxies` command, which lists the galaxies to point a telescope at."""
 
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 import gwhostdb
+from gwhostdb.cli.coverage import note_pointings
 from gwhostdb.cli.options import (
+    Footprint,
     Level,
     Map,
     Output,
+    Pointings,
+    PointingsAsOf,
+    Time,
     Top,
+    check_not_inputs,
     output_options,
+    read_options,
     settings_options,
     shared,
     store_option,
     with_flags,
 )
+from gwhostdb.phrases import counted
 
 _HEADINGS = {
     "rank": "rank",
@@ -30,7 +39,7 @@ _HEADINGS = {
 }
 
 
-@shared(store=store_option, output=output_options, settings=settings_options)
+@shared(store=store_option, output=output_options, settings=settings_options, read=read_options)
 def galaxies(
     skymap: Map,
     *,
@@ -39,18 +48,45 @@ def galaxies(
     ] = "arcavi",
     level: Level = None,
     top: Top = 20,
+    pointings: Pointings = None,
+    footprint: Footprint = None,
+    time: Time = None,
+    as_of: PointingsAsOf = None,
+    skymap_out: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE.fits", help="Write the map weighted by galaxies, less what the pointings rule out."
+        ),
+    ] = None,
     store: "gwhostdb.Store",
     output: Output,
     settings: "gwhostdb.Settings",
+    read: "gwhostdb.ReadOptions",
 ) -> None:
     """List the likeliest galaxies in a localisation, for pointing a telescope."""
     from gwhostdb.cli import show
 
-    output.check(skymap)
+    inputs = [skymap, *(pointings or [])]
+    output.check(*inputs)
+    check_not_inputs(skymap_out, *inputs, output.file)
     with show.progress_bar():
-        result = store.galaxies(skymap, by=by, settings=with_flags(settings, level=level))
+        result = store.galaxies(
+            skymap,
+            by=by,
+            pointings=pointings or None,
+            footprint=footprint,
+            time=time,
+            as_of=as_of,
+            skymap_out=skymap_out,
+            settings=with_flags(settings, level=level),
+            read=read,
+        )
     show.emit(result, output, lambda: _print_galaxies(result, top))
     show.say(_explanation(result), error=output.is_for_programs)
+    if pointings:
+        note_pointings(result.meta)
+    if skymap_out:
+        show.note(f"Wrote {skymap_out}")
 
 
 def _print_galaxies(result: "gwhostdb.Result", top: int) -> None:
@@ -60,11 +96,14 @@ def _print_galaxies(result: "gwhostdb.Result", top: int) -> None:
     rows = records(result.to_arrow().slice(0, top))
     for row in rows:
         row["name"] = row["name"] or row["host_id"]
-    show.print_records(rows, _HEADINGS, digits=3)
+    searched = {"p_detected": "detected"} if "p_detected" in result.columns else {}
+    show.print_records(rows, _HEADINGS | searched, digits=3)
 
 
 def _explanation(result: "gwhostdb.Result") -> str:
     """Say how many galaxies were scored, and what the list misses."""
+    from gwhostdb.results.summary import left_out_text
+
     meta = result.meta
     event = meta["event"]
     if meta["mock"]:
@@ -76,4 +115,9 @@ def _explanation(result: "gwhostdb.Result") -> str:
     ]
     if meta["unscored"]:
         lines.append(f"Left out: {meta['unscored']:,} with no magnitude or mass to score by.")
+    if "n_pointings" in meta:
+        lines.append(
+            f"Detected: the chance that the {counted(meta['n_pointings'], 'pointing')} would have seen a kilonova "
+            f"there. Each score is multiplied by the chance that they would not. {left_out_text(meta['left_out'])}"
+        )
     return "\n" + "\n".join(lines)

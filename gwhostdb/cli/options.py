@@ -48,6 +48,19 @@ Photometry = Annotated[
     Option(metavar="FILE", help="Light curves (docs/photometry.md). Repeat it for more files."),
 ]
 Templates = Annotated[str | None, Option(metavar="FILE", help="Your own bank of kilonova light curves.")]
+Pointings = Annotated[
+    list[str] | None,
+    Option(metavar="FILE", help="What was observed (docs/coverage.md). Repeat it for more files."),
+]
+Footprint = Annotated[
+    list[str] | None,
+    Option(
+        metavar="NAME=SHAPE",
+        help="The field of an instrument, or of a file's rows that name none: WIDTHxHEIGHT or a radius in degrees, "
+        "a DS9 or CRTF file, or ztf, decam, lsst or atlas. With no NAME, it is for all such rows.",
+    ),
+]
+PointingsAsOf = Annotated[str | None, Option(metavar="TIME", help="Leave out the pointings after this time.")]
 
 
 class Region(TypedDict):
@@ -100,15 +113,16 @@ class Output:
         """
         from gwhostdb.results.writers import check_output
 
-        taken = {Path(path).resolve() for path in inputs if path}
-        for path in (self.file, also):
-            if path is None:
-                continue
-            if check_output(path).resolve() in taken:
-                raise InputError(
-                    f"{path} is already an input or an output of this command", advice="write to another file"
-                )
-            taken.add(path.resolve())
+        check_not_inputs(self.file and check_output(self.file), *inputs)
+        check_not_inputs(also and check_output(also), *inputs, self.file)
+
+
+def check_not_inputs(path: Path | None, *others: str | Path | None) -> None:
+    """Refuse an output file that is also one of a command's other files."""
+    if path is not None and path.resolve() in {Path(other).resolve() for other in others if other}:
+        raise InputError(
+            f"{path} is already an input or an output of this command", advice="write to another file"
+        )
 
 
 def shared(**builders: Callable[..., Any]) -> Callable[[Callable[..., Any]], Callable[..., Any]]:

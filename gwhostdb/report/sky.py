@@ -58,7 +58,7 @@ def plot_sky(ranking: Ranking, ax: Axes | None = None) -> Axes:
     height = 3.8 if isinstance(view, projection.AllSky) else 5.1
     ax = style.axes(ax, (style.WIDE[0], height))
 
-    _draw_map(ax, skymap, view)
+    draw_map(ax, skymap, view)
     projection.frame(ax, view)
     mark_candidates(ax, *view.project(ranking["ra"][candidates], ranking["dec"][candidates]))
     ax.set_title(style.short(event.name, 40))
@@ -76,7 +76,7 @@ def _choose_view(ranking: Ranking, leaders: np.ndarray) -> projection.AllSky | p
     return projection.view_of(np.append(ra, ranking["ra"][leaders]), np.append(dec, ranking["dec"][leaders]))
 
 
-def _draw_map(ax: Axes, skymap: SkyMap, view: projection.View) -> None:
+def draw_map(ax: Axes, skymap: SkyMap, view: projection.View) -> None:
     """Shade the map's probability density, and draw its contours with their areas in the legend."""
     x, y = projection.pixel_centres(view)
     ra, dec, on_sky = view.position(x, y)

@@ -1,0 +1,1 @@
+"""What was searched, and what does that rule out? docs/coverage.md has the method."""
