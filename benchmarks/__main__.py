@@ -22,6 +22,7 @@ NAMES = (
     "ingest",
     "slices",
     "impostors",
+    "coverage",
     "watch",
 )
 

@@ -227,9 +227,9 @@ class Store:
         if pointings is None and footprint is None and as_of is None and skymap_out is None:
             return galaxies
 
-        from gwhostdb.coverage.request import Request, galaxies_after
+        from gwhostdb.coverage.request import CoverageRequest, galaxies_after
 
-        request = Request(event, settings, pointings, footprint, as_of, skymap_out, read)
+        request = CoverageRequest(event, settings, pointings, footprint, as_of, skymap_out, read)
         return galaxies_after(self._snapshot, request, galaxies)
 
     def coverage(
@@ -254,11 +254,13 @@ class Store:
         `abs_mag`, and `fade` in magnitudes a day, describe a source in place of the kilonova. `remaining` is a FITS
         file for the map of where the counterpart may still be. The store need not exist: it only supplies galaxies.
         """
-        from gwhostdb.coverage.request import Request, coverage_of, fading_source
+        from gwhostdb.coverage.request import CoverageRequest, coverage_of, fading_source
 
         settings = _settings(settings, changes)
         source = fading_source(abs_mag, fade)
-        request = Request(_event(skymap, time), settings, pointings, footprint, as_of, remaining, read)
+        request = CoverageRequest(
+            _event(skymap, time), settings, pointings, footprint, as_of, remaining, read
+        )
         has_store = (self.path / layout.MANIFEST).exists()
         return coverage_of(
             self._snapshot if has_store else Snapshot(self.path, may_be_new=True), request, source

@@ -177,8 +177,7 @@ def _other_host(
 
 
 def _points_not_scored(reasons: Mapping[str, int]) -> str:
-    counts = "; ".join(f"{count:,} {reason}" for reason, count in reasons.items())
-    return f"Magnitudes not scored: {counts}."
+    return f"Magnitudes not scored: {_by_reason(reasons)}."
 
 
 def _unknown_bands(bands: Mapping[str, int]) -> str:

@@ -113,6 +113,7 @@ def test_each_command_runs(rich_store, run, tmp_path, monkeypatch, request, argu
     ):
         for name in names:
             shutil.copy(source, name)
+    Path("pointings.csv").write_text("ra,dec,mjd,band,limit,instrument\n197.45,-23.38,57983,i,21,swope\n")
     Path("queries.sql").write_text("SELECT 1;")
     Path("gwgc.csv").write_text(
         "NED_name,RAJ2000,DEJ2000,maj,e_maj,min,e_min,PAHyp,Dist,e_Dist\na,1,2,1,.1,1,.1,0,9,1\n"

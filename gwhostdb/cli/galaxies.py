@@ -96,8 +96,11 @@ def _print_galaxies(result: "gwhostdb.Result", top: int) -> None:
     rows = records(result.to_arrow().slice(0, top))
     for row in rows:
         row["name"] = row["name"] or row["host_id"]
-    searched = {"p_detected": "detected"} if "p_detected" in result.columns else {}
-    show.print_records(rows, _HEADINGS | searched, digits=3)
+    headings = dict(_HEADINGS)
+    if "p_detected" in result.columns:
+        del headings["z_type"]  # to make room
+        headings["p_detected"] = "detected"
+    show.print_records(rows, headings, digits=3)
 
 
 def _explanation(result: "gwhostdb.Result") -> str:

@@ -18,11 +18,11 @@ from gwhostdb.sky.sphere import SKY_DEG2
 
 _BASE_CELLS = 12
 _CELLS_FOR_AREA = 100_000  # shared among the instruments
-_PAIRS_FOR_AREA = 1_000_000  # of a cell and a field, for each instrument
+_PAIRS_FOR_AREA = 500_000  # of a cell and a field, for each instrument
 _LEAST_CELLS_IN_FIELD = 4
 _MOST_PROBABILITY_NEAR = 1.5e-5  # in a cell near fields that do not overlap
 _MOST_PROBABILITY_ELSEWHERE = 5e-4
-_USUAL_OVERLAP = 6.0  # fields at one place. Where there are more, their chip gaps are mostly filled.
+_USUAL_OVERLAP = 3.0  # fields at one place. Where there are more, their chip gaps are mostly filled.
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,9 +7,9 @@ import pyarrow as pa
 
 from gwhostdb.coverage.depths import Depths, Looks
 from gwhostdb.coverage.places import Places
-from gwhostdb.coverage.search import Search
+from gwhostdb.coverage.search import SearchedFields
 from gwhostdb.errors import NoMergerTimeError
-from gwhostdb.model.detection import Kilonovae, Light
+from gwhostdb.model.detection import Kilonovae, SourceModel
 from gwhostdb.model.prior import distance_prior
 from gwhostdb.scoring.outlook import MapExpectations
 from gwhostdb.scoring.scene import Context
@@ -17,10 +17,10 @@ from gwhostdb.sky.footprint import Footprint
 from gwhostdb.sky.gw_event import GWEvent
 
 _PLACES_AT_ONCE = 8000
-_LEAST_SPAN_MAG = 0.1
+_LEAST_LOG_SPREAD = 0.1
 
 
-def expected_light(context: Context) -> Light:
+def expected_light(context: Context) -> SourceModel:
     """The kilonovae, and the few afterglows, that a ranking of this event expects."""
     expected = context.prepared
     if not isinstance(expected, MapExpectations):
@@ -30,7 +30,7 @@ def expected_light(context: Context) -> Light:
     cosmology = distance_prior(context.settings).cosmology
     log_distance = np.log(cosmology.distance(brightness.z))
     mean = log_distance @ brightness.weights
-    spread = max(np.sqrt((log_distance - mean) ** 2 @ brightness.weights), _LEAST_SPAN_MAG)
+    spread = max(np.sqrt((log_distance - mean) ** 2 @ brightness.weights), _LEAST_LOG_SPREAD)
     return Kilonovae(expected.families, cosmology, np.exp([mean - spread, mean + spread]))
 
 
@@ -44,7 +44,7 @@ def merger_time(event: GWEvent) -> np.datetime64:
     return event.time
 
 
-def chance_at(places: Places, looks: Looks, light: Light) -> np.ndarray:
+def chance_at(places: Places, looks: Looks, light: SourceModel) -> np.ndarray:
     """The chance of detection at each distance of the places that were looked at. It is 0 if the map has none there."""
     chance = light.chance(looks.reach, places.distance[looks.place], are_quantiles=True)
     chance[~places.has_distance[looks.place]] = 0
@@ -59,7 +59,7 @@ def detection_chance(
     dec: np.ndarray,
     distance_mpc: np.ndarray,
     as_of: np.datetime64 | None = None,
-    light: Light | None = None,
+    light: SourceModel | None = None,
 ) -> np.ndarray:
     """The chance that a counterpart at each position (degrees) and luminosity distance would have been detected.
 
@@ -67,7 +67,7 @@ def detection_chance(
     where no field lies, and else NaN for a distance that is NaN. By default `light` is that of a ranking.
     """
     assert context.event is not None
-    search = Search.of(pointings, footprints, merger_time(context.event), as_of)
+    search = SearchedFields.of(pointings, footprints, merger_time(context.event), as_of)
     depths = Depths(search, light or expected_light(context))
     distance = distance_mpc if distance_mpc.ndim == 2 else distance_mpc[:, None]
     chance = np.zeros(distance.shape)

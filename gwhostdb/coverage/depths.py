@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from gwhostdb.arrays import Columns
-from gwhostdb.coverage.search import Instrument, Search
-from gwhostdb.inputs.pointings.sheet import for_each
-from gwhostdb.model.detection import NO_REACH, Light
+from gwhostdb.coverage.search import Instrument, SearchedFields
+from gwhostdb.model.detection import NO_REACH, SourceModel
 from gwhostdb.sky import dust
 from gwhostdb.sky.bands import band_named
 from gwhostdb.sky.sphere import unit_vectors
+from gwhostdb.tables.values import for_each
 
 _EXPOSURES_AT_ONCE = 2000
 
@@ -42,7 +42,9 @@ class Looks(Columns):
         if len(starts) == len(self):
             return self
         return Looks(
-            self.place[starts], np.minimum.reduceat(self.first_day, starts), _greatest(self.reach, starts)
+            self.place[starts],
+            np.minimum.reduceat(self.first_day, starts),
+            np.maximum.reduceat(self.reach, starts),
         )
 
 
@@ -51,18 +53,13 @@ def _starts_of_runs(values: np.ndarray) -> np.ndarray:
     return np.flatnonzero(np.diff(values, prepend=-1))
 
 
-def _greatest(rows: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    """The maximum over each run of rows."""
-    return np.maximum.reduceat(rows, starts)
-
-
-def has_depth(instrument: Instrument, light: Light) -> np.ndarray:
+def has_depth(instrument: Instrument, light: SourceModel) -> np.ndarray:
     """Whether each exposure can rule this counterpart out: it has a limit, a time, and a band of known magnitude."""
     is_placed = for_each(instrument.band, lambda name: light.shines_in(band_named(name)), bool)
     return is_placed & ~np.isnan(instrument.limit) & (instrument.day >= light.first_day)
 
 
-def _reach_of_fields(instrument: Instrument, light: Light) -> np.ndarray:
+def _reach_of_fields(instrument: Instrument, light: SourceModel) -> np.ndarray:
     """The greatest reach of each field's exposures, with no dust: (fields, 2, templates)."""
     reach = np.full((len(instrument.fields), 2, len(light.weights)), NO_REACH, np.float32)
     wavelength = for_each(instrument.band, lambda name: band_named(name).wavelength, float)
@@ -72,14 +69,14 @@ def _reach_of_fields(instrument: Instrument, light: Light) -> np.ndarray:
         each = instrument.limit[rows, None, None] - light.magnitudes(wavelength[rows], instrument.day[rows])
         starts = _starts_of_runs(instrument.field[rows])
         fields = instrument.field[rows[starts]]
-        reach[fields] = np.maximum(reach[fields], _greatest(each, starts))
+        reach[fields] = np.maximum(reach[fields], np.maximum.reduceat(each, starts))
     return reach
 
 
 class Depths:
     """A search, as it bears on one kind of counterpart."""
 
-    def __init__(self, search: Search, light: Light) -> None:
+    def __init__(self, search: SearchedFields, light: SourceModel) -> None:
         self.light = light
         self._instruments = search.instruments
         self._first_days = [instrument.first_day for instrument in search.instruments]

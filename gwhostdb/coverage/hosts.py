@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from dataclasses import dataclass
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -11,7 +12,7 @@ import pyarrow as pa
 
 from gwhostdb.model import host_integrals
 from gwhostdb.model.prior import distance_prior
-from gwhostdb.model.quantiles import Scores
+from gwhostdb.model.quantiles import NormalScores
 from gwhostdb.model.redshifts import log_gaussian
 from gwhostdb.scoring import galaxies
 from gwhostdb.scoring.scene import Context, host_properties, sight_lines
@@ -32,7 +33,7 @@ _LEAST_OVERLAP = 0.02  # of a galaxy's distance with the map's, so that an outli
 _OVERLAP_OF_UNKNOWN = 0.1
 _NEAREST_MPC = 1e-3
 
-_known = WeakKeyDictionary[Context, dict[tuple[Scores, int], "WeighedHosts"]]()
+_known = WeakKeyDictionary[Context, dict[tuple[NormalScores, int], "WeighedHosts"]]()
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,16 @@ class WeighedHosts:
     distance: np.ndarray  # quantiles in Mpc, if it is the host: (galaxies, scores)
 
 
-def weighed_hosts(context: Context, scores: Scores, count: int = USUAL_COUNT) -> WeighedHosts:
+class _Weighed(NamedTuple):
+    """Some rows of the arrays of `WeighedHosts`."""
+
+    ra: np.ndarray
+    dec: np.ndarray
+    weight: np.ndarray
+    distance: np.ndarray
+
+
+def weighed_hosts(context: Context, scores: NormalScores, count: int = USUAL_COUNT) -> WeighedHosts:
     """About `count` galaxies at most. Every one that holds more than its share of that number is among them."""
     known = _known.setdefault(context, {})  # a live event is measured again at each change, in one context
     if (scores, count) not in known:
@@ -54,7 +64,7 @@ def weighed_hosts(context: Context, scores: Scores, count: int = USUAL_COUNT) ->
     return known[scores, count]
 
 
-def _weigh(context: Context, scores: Scores, count: int) -> WeighedHosts:
+def _weigh(context: Context, scores: NormalScores, count: int) -> WeighedHosts:
     skymap = context.skymap
     assert skymap is not None
     region = skymap.region(_LEVEL)
@@ -62,7 +72,7 @@ def _weigh(context: Context, scores: Scores, count: int) -> WeighedHosts:
     limits = {"all_brighter_than": _ALL_BRIGHTER_THAN + 2.5 * np.log10(count_per_deg2 / _AT_COUNT_PER_DEG2)}
     tables = list(search.hosts_in(context.snapshot, region, "light_in_region", limits))
 
-    columns = [(np.zeros(0), np.zeros(0), np.zeros(0), np.zeros((0, len(scores.values))))]
+    parts = [_Weighed(np.zeros(0), np.zeros(0), np.zeros(0), np.zeros((0, len(scores.values))))]
     if tables:
         hosts = pa.concat_tables(tables)
         chance = _chance_of_drawing(_rough_weights(context, skymap, hosts), count)
@@ -71,8 +81,8 @@ def _weigh(context: Context, scores: Scores, count: int) -> WeighedHosts:
         hosts = hosts.take(drawn)
         for start in range(0, len(drawn), _HOSTS_AT_ONCE):
             some = slice(start, start + _HOSTS_AT_ONCE)
-            columns.append(_in_full(context, hosts[some], chance[drawn[some]], scores))
-    return WeighedHosts(region, *map(np.concatenate, zip(*columns, strict=True)))
+            parts.append(_in_full(context, hosts[some], chance[drawn[some]], scores))
+    return WeighedHosts(region, *map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _rough_weights(context: Context, skymap: SkyMap, hosts: pa.Table) -> np.ndarray:
@@ -81,7 +91,7 @@ def _rough_weights(context: Context, skymap: SkyMap, hosts: pa.Table) -> np.ndar
     cosmology = distance_prior(settings).cosmology
     on_map = skymap.at(floats(hosts["ra"]), floats(hosts["dec"]))
     has_distance = np.isfinite(on_map.mu)
-    quantiles = Scores(step=1.0)
+    quantiles = NormalScores(step=1.0)
     line = quantiles.on_map(np.where(has_distance, on_map.mu, 0), on_map.sigma)
     line_mean = line @ quantiles.weights
     line_width = np.sqrt((line - line_mean[:, None]) ** 2 @ quantiles.weights)
@@ -103,10 +113,8 @@ def _chance_of_drawing(weights: np.ndarray, count: int) -> np.ndarray:
     return np.minimum(count * weights / weights.sum(), 1)
 
 
-def _in_full(
-    context: Context, hosts: pa.Table, chance: np.ndarray, scores: Scores
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """The columns of `WeighedHosts`, for those of these galaxies that have any weight."""
+def _in_full(context: Context, hosts: pa.Table, chance: np.ndarray, scores: NormalScores) -> _Weighed:
+    """Weigh galaxies that were each drawn with this chance, and keep those that have any weight."""
     settings = context.settings
     ra, dec = floats(hosts["ra"]), floats(hosts["dec"])
     i_sky, lines = sight_lines(context, ra, dec)
@@ -124,4 +132,5 @@ def _in_full(
     nodes = np.hstack(weights)
     weight = i_sky / (4 * np.pi) * nodes.sum(axis=1) / (floats(hosts["kept"]) * chance)
     kept = weight > 0
-    return ra[kept], dec[kept], weight[kept], scores.of_nodes(np.hstack(distances)[kept], nodes[kept])
+    distance = scores.of_nodes(np.hstack(distances)[kept], nodes[kept])
+    return _Weighed(ra[kept], dec[kept], weight[kept], distance)

@@ -15,9 +15,9 @@ from gwhostdb.coverage.depths import Depths, Looks, has_depth
 from gwhostdb.coverage.hosts import weighed_hosts
 from gwhostdb.coverage.notes import notes_on
 from gwhostdb.coverage.places import Places, places_of
-from gwhostdb.coverage.search import Search
+from gwhostdb.coverage.search import SearchedFields
 from gwhostdb.diagnostics import Diagnostic
-from gwhostdb.model.detection import Light
+from gwhostdb.model.detection import SourceModel
 from gwhostdb.scoring.scene import Context
 from gwhostdb.sky.footprint import Footprint
 
@@ -58,11 +58,11 @@ class SearchCoverage:
         int  # the pointings that count for detection. With none, its chance is 0 for want of knowledge.
     )
     diagnostics: list[Diagnostic]
-    search: Search  # the fields, and in `left_out` the rows that do not count
+    search: SearchedFields  # the fields, and in `left_out` the rows that do not count
     growth: list[Growth]  # of each instrument, and last of all together
     # What the figures were made from.
     context: Context
-    light: Light
+    light: SourceModel
     cells: Cells
 
 
@@ -75,7 +75,7 @@ class _Sums:
     first_days: list[np.ndarray] = field(default_factory=list)
     covered: list[np.ndarray] = field(default_factory=list)  # (2, places), beside `first_days`
 
-    def add(self, places: Places, looks: Looks, light: Light | None) -> None:
+    def add(self, places: Places, looks: Looks, light: SourceModel | None) -> None:
         """Add some places. With no `light`, the chance of detection is not worked out."""
         weights = np.stack([places.plain[looks.place], places.weighted[looks.place]])
         self.area_deg2 += float(places.area_deg2[looks.place].sum())
@@ -98,7 +98,7 @@ def measure_coverage(
     pointings: pa.Table,
     footprints: Mapping[str, Footprint],
     as_of: np.datetime64 | None = None,
-    light: Light | None = None,
+    light: SourceModel | None = None,
 ) -> SearchCoverage:
     """Measure a table of `POINTINGS` against the context's event, leaving out those after `as_of`.
 
@@ -106,7 +106,7 @@ def measure_coverage(
     """
     event = context.event
     assert event is not None
-    search = Search.of(pointings, footprints, event.time, as_of)
+    search = SearchedFields.of(pointings, footprints, event.time, as_of)
     light = light or expected_light(context)
     cells = divide_sky(rules_for(event.skymap, [instrument.fields for instrument in search.instruments]))
     n_with_depth = sum(int(has_depth(instrument, light).sum()) for instrument in search.instruments)
@@ -145,7 +145,7 @@ def measure_coverage(
     )
 
 
-def weighted_places(context: Context, cells: Cells, light: Light) -> Iterator[Places]:
+def weighted_places(context: Context, cells: Cells, light: SourceModel) -> Iterator[Places]:
     """The places of these cells, and the galaxies too if the map has the distances by which to weigh them."""
     assert context.skymap is not None
     hosts = weighed_hosts(context, light.scores) if context.skymap.has_distance else None

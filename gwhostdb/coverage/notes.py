@@ -4,9 +4,9 @@ from collections import Counter
 
 import numpy as np
 
-from gwhostdb.coverage.search import Search
+from gwhostdb.coverage.search import SearchedFields
 from gwhostdb.diagnostics import Diagnostic, diagnostic
-from gwhostdb.model.detection import Light
+from gwhostdb.model.detection import SourceModel
 from gwhostdb.scoring.scene import Context
 from gwhostdb.sky.bands import band_named
 
@@ -14,7 +14,9 @@ _NEGLIGIBLE = 1e-6  # of the map's probability
 _LATE_DAYS = 100.0
 
 
-def notes_on(context: Context, search: Search, light: Light, p_covered: float) -> list[Diagnostic]:
+def notes_on(
+    context: Context, search: SearchedFields, light: SourceModel, p_covered: float
+) -> list[Diagnostic]:
     """The warnings and notes that go with the figures of this search."""
     event = context.event
     assert event is not None
@@ -34,7 +36,7 @@ def notes_on(context: Context, search: Search, light: Light, p_covered: float) -
     return notes
 
 
-def notes_on_depth(search: Search, light: Light) -> list[Diagnostic]:
+def notes_on_depth(search: SearchedFields, light: SourceModel) -> list[Diagnostic]:
     """Says which pointings rule nothing out, and what was assumed of the others."""
     if not search.n_pointings:
         return []

@@ -9,7 +9,7 @@ from gwhostdb.arrays import Columns
 from gwhostdb.coverage.cells import Cells
 from gwhostdb.coverage.hosts import WeighedHosts
 from gwhostdb.lookups.catalog_coverage import CatalogCoverage
-from gwhostdb.model.quantiles import Scores
+from gwhostdb.model.quantiles import NormalScores
 from gwhostdb.scoring.scene import Context
 from gwhostdb.sky.healpix import radec_to_hpx
 
@@ -31,7 +31,9 @@ class Places(Columns):
     weighted: np.ndarray  # that weighted by galaxies, which is yet to be divided by its sum over all places
 
 
-def places_of(context: Context, cells: Cells, hosts: WeighedHosts | None, scores: Scores) -> Iterator[Places]:
+def places_of(
+    context: Context, cells: Cells, hosts: WeighedHosts | None, scores: NormalScores
+) -> Iterator[Places]:
     """A point in each cell, and then each galaxy, some thousands at a time. With no `hosts`, both weights are alike."""
     points = np.random.default_rng(0).integers(cells.lo, cells.hi)
     for start in range(0, len(cells), _PLACES_AT_ONCE):
@@ -43,7 +45,7 @@ def places_of(context: Context, cells: Cells, hosts: WeighedHosts | None, scores
 
 
 def _in_cells(
-    context: Context, cells: Cells, hpx: np.ndarray, hosts: WeighedHosts | None, scores: Scores
+    context: Context, cells: Cells, hpx: np.ndarray, hosts: WeighedHosts | None, scores: NormalScores
 ) -> Places:
     """Weighted by galaxies, a cell keeps only the share of its probability whose hosts the store lacks."""
     skymap = context.skymap
@@ -66,7 +68,7 @@ def _in_cells(
     return Places(hpx, ra, dec, cells.area_deg2, has_distance, distance, plain, weighted)
 
 
-def _at_hosts(hosts: WeighedHosts, some: slice, scores: Scores) -> Places:
+def _at_hosts(hosts: WeighedHosts, some: slice, scores: NormalScores) -> Places:
     ra, dec = hosts.ra[some], hosts.dec[some]
     weighted = np.outer(hosts.weight[some], scores.weights)
     return Places(

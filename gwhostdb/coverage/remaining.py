@@ -7,9 +7,9 @@ from gwhostdb.coverage.chances import chance_at, merger_time
 from gwhostdb.coverage.depths import Depths
 from gwhostdb.coverage.hosts import WeighedHosts, weighed_hosts
 from gwhostdb.coverage.places import places_of
-from gwhostdb.coverage.search import Search
+from gwhostdb.coverage.search import SearchedFields
 from gwhostdb.errors import InputError
-from gwhostdb.model.detection import Light
+from gwhostdb.model.detection import SourceModel
 from gwhostdb.results.skymaps import MomentMap
 from gwhostdb.scoring.scene import Context
 from gwhostdb.sky import healpix
@@ -24,7 +24,9 @@ _NEGLIGIBLE_IN_CELL = 1e-6  # where a map with more pixels than that is followed
 _LEAST_REMAINING = 1e-6
 
 
-def remaining_map(context: Context, search: Search, light: Light, *, by_galaxies: bool) -> MomentMap:
+def remaining_map(
+    context: Context, search: SearchedFields, light: SourceModel, *, by_galaxies: bool
+) -> MomentMap:
     """p(x, D) times the chance that a counterpart there was missed, normalised."""
     event = context.event
     assert event is not None

@@ -15,11 +15,11 @@ from gwhostdb.coverage.chances import detection_chance, expected_light
 from gwhostdb.coverage.measure import SearchCoverage, measure_coverage
 from gwhostdb.coverage.notes import notes_on_depth
 from gwhostdb.coverage.remaining import remaining_map
-from gwhostdb.coverage.search import Search
+from gwhostdb.coverage.search import SearchedFields
 from gwhostdb.diagnostics import Diagnostic, diagnostic
 from gwhostdb.errors import InputError
 from gwhostdb.inputs.pointings.campaign import Campaign, read_campaign
-from gwhostdb.model.detection import FadingSource, Light
+from gwhostdb.model.detection import FadingSource, SourceModel
 from gwhostdb.results.provenance import provenance
 from gwhostdb.results.skymaps import check_skymap_path, write_skymap
 from gwhostdb.results.table import Result
@@ -70,7 +70,7 @@ class Coverage(Result):
 
 
 @dataclass(frozen=True)
-class Request:
+class CoverageRequest:
     """What a user gave, as the arguments of those two methods."""
 
     event: GWEvent
@@ -107,7 +107,7 @@ class Request:
         )
 
 
-def fading_source(abs_mag: float | None, fade: float | None) -> Light | None:
+def fading_source(abs_mag: float | None, fade: float | None) -> SourceModel | None:
     """The source that `--abs-mag` and `--fade` describe. It is None if neither was given."""
     if abs_mag is not None:
         return FadingSource(float(abs_mag), (float(fade or 0),))
@@ -118,7 +118,7 @@ def fading_source(abs_mag: float | None, fade: float | None) -> Light | None:
     return None
 
 
-def coverage_of(snapshot: Snapshot, request: Request, source: Light | None) -> Coverage:
+def coverage_of(snapshot: Snapshot, request: CoverageRequest, source: SourceModel | None) -> Coverage:
     """Measure a campaign, and write the map of what remains if that was asked for."""
     campaign = request.campaign
     context = request.context(snapshot)
@@ -134,12 +134,12 @@ def coverage_of(snapshot: Snapshot, request: Request, source: Light | None) -> C
     return Coverage(measured, campaign.log, meta)
 
 
-def galaxies_after(snapshot: Snapshot, request: Request, galaxies: Result) -> Result:
+def galaxies_after(snapshot: Snapshot, request: CoverageRequest, galaxies: Result) -> Result:
     """Take a campaign into account in a list of galaxies, and write their map if that was asked for."""
     campaign = request.campaign
     context = request.context(snapshot)
     light = expected_light(context)
-    search = Search.of(campaign.pointings, campaign.footprints, request.event.time, request.until)
+    search = SearchedFields.of(campaign.pointings, campaign.footprints, request.event.time, request.until)
     if request.map_path is not None:
         write_skymap(remaining_map(context, search, light, by_galaxies=True), request.event, request.map_path)
     if request.pointings is None:
@@ -183,7 +183,7 @@ def _notes_on_reading(log: ReadLog) -> list[Diagnostic]:
     return warnings + [diagnostic("reading_note", text=text) for text in log.notes]
 
 
-def _account(search: Search, log: ReadLog, diagnostics: list[Diagnostic]) -> dict[str, Any]:
+def _account(search: SearchedFields, log: ReadLog, diagnostics: list[Diagnostic]) -> dict[str, Any]:
     """The entries of a result's `meta` that say what became of the pointings."""
     return {
         "left_out": dict(log.left_out) | search.left_out,

@@ -11,13 +11,12 @@ import pyarrow as pa
 
 from gwhostdb.inputs.pointings.footprints import footprints_for, instrument_key
 from gwhostdb.inputs.pointings.schema import COMPLETED
-from gwhostdb.inputs.pointings.sheet import for_each
 from gwhostdb.model.detection import dust_ratio
 from gwhostdb.sky.bands import band_named
 from gwhostdb.sky.fields import Fields
 from gwhostdb.sky.footprint import Footprint
 from gwhostdb.tables.dates import DAY
-from gwhostdb.tables.values import floats
+from gwhostdb.tables.values import floats, for_each
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +60,7 @@ class Instrument:
 
 
 @dataclass(frozen=True, eq=False)
-class Search:
+class SearchedFields:
     """The exposures that were completed after a merger, and a count of the other rows."""
 
     instruments: list[Instrument]  # in the order in which the pointings first name them
@@ -74,7 +73,7 @@ class Search:
         footprints: Mapping[str, Footprint],
         merger: np.datetime64 | None,
         as_of: np.datetime64 | None = None,
-    ) -> Search:
+    ) -> SearchedFields:
         """Choose from a table of `POINTINGS`. An instrument that `footprints` lacks must be built in."""
         status = pointings["status"].to_numpy()
         time = pointings["time"].to_numpy()

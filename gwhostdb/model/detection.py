@@ -14,7 +14,7 @@ import numpy as np
 from gwhostdb.errors import InputError
 from gwhostdb.model.bank import DAYS
 from gwhostdb.model.counterpart_light import Family
-from gwhostdb.model.quantiles import Scores
+from gwhostdb.model.quantiles import NormalScores
 from gwhostdb.sky import dust
 from gwhostdb.sky.bands import Band
 from gwhostdb.sky.cosmology import Cosmology, distance_modulus
@@ -38,7 +38,7 @@ def dust_ratio(band: Band) -> float:
     return float(dust.extinction(np.array(1.0), np.array(band.wavelength)))
 
 
-class Light(ABC):
+class SourceModel(ABC):
     """The counterpart that was searched for: templates, each with a weight and a scatter in luminosity."""
 
     first_day = 0.0  # an earlier exposure rules nothing out
@@ -66,9 +66,9 @@ class Light(ABC):
         return np.zeros(distance_mpc.shape)
 
     @property
-    def scores(self) -> Scores:
+    def scores(self) -> NormalScores:
         """Steps in distance that are fine enough to follow the chance of detection as it falls from 1 to 0."""
-        return Scores(step=1.0 if self.scatter_mag.min() >= 0.6 else 0.125)
+        return NormalScores(step=1.0 if self.scatter_mag.min() >= 0.6 else 0.125)
 
     def chance(self, reach: np.ndarray, distance_mpc: np.ndarray, are_quantiles: bool = False) -> np.ndarray:
         """The chance of detection at each place's distances, (places, n), given the greatest reach there.
@@ -98,7 +98,7 @@ def _normal_below(score: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class Kilonovae(Light):
+class Kilonovae(SourceModel):
     """The counterparts that a ranking expects."""
 
     families: list[Family]
@@ -136,7 +136,7 @@ class Kilonovae(Light):
 
 
 @dataclass(frozen=True, eq=False)
-class FadingSource(Light):
+class FadingSource(SourceModel):
     """A source of one AB absolute magnitude in every band, with no K-correction and no scatter.
 
     It has a template for each rate of fading, in magnitudes a day since the merger.

@@ -20,7 +20,7 @@ _RATIOS = np.sinh(np.linspace(-8, 14, 881))
 
 
 @dataclass(frozen=True)
-class Scores:
+class NormalScores:
     """Normal scores from −4 to 4, `step` apart."""
 
     step: float
@@ -53,11 +53,13 @@ class Scores:
         scores = ndtri(np.clip(share_nearer, _LEAST_TAIL, 1 - _LEAST_TAIL))
         # The rows are laid end to end, so that one call serves them all.
         start = _ROW_STRIDE * np.arange(len(distance))[:, None]
+        if not len(distance):
+            return np.zeros((0, len(self.values)))
         return np.interp(start + self.values, (start + scores).ravel(), distance.ravel())
 
 
 @cache
-def _unit_quantiles(scores: Scores) -> np.ndarray:
+def _unit_quantiles(scores: NormalScores) -> np.ndarray:
     """The quantiles of D² Normal for a DISTSIGMA of 1, and each of `_RATIOS` as DISTMU."""
     edges, shares, _ = distance_slices(_RATIOS, np.ones(len(_RATIOS)))
     return scores._interpolated(edges, np.pad(np.cumsum(shares, axis=1), ((0, 0), (1, 0))))

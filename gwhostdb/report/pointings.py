@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,7 +17,7 @@ from matplotlib.ticker import MaxNLocator
 from gwhostdb.coverage.fading import detection_grid
 from gwhostdb.coverage.measure import SearchCoverage
 from gwhostdb.coverage.request import Coverage
-from gwhostdb.coverage.search import Search
+from gwhostdb.coverage.search import SearchedFields
 from gwhostdb.errors import InputError
 from gwhostdb.inputs.templates import AT2017GFO_FILE, read_packaged
 from gwhostdb.model.detection import FadingSource
@@ -31,6 +32,7 @@ from gwhostdb.sky.sphere import separation
 _COLOURS = ("#E69F00", "#009E73", "#CC79A7", "#D55E00", "#882255", "#999933")
 _MARKERS = "os^Dv*"
 _MOST_IN_LEGEND = 12
+_LEGEND_COLUMNS = 3
 _MOST_POLYGONS = 20_000  # with more, a field is drawn by its outline, without its chips
 _SMALLEST_DRAWN = 0.006  # a field's radius, over the view's half width; a smaller one gets a marker
 _FILL_ALPHA = 0.3
@@ -67,9 +69,9 @@ def plot_pointings(coverage: Coverage) -> Figure:
         )
     measured = coverage._measured
     figure = Figure(figsize=(9.6, 9.2), layout="constrained")
-    above, below = figure.subfigures(2, 1, height_ratios=[1.3, 1])
-    draw_search(above.add_subplot(), measured)
-    left, right = below.subplots(1, 2)
+    rows = figure.add_gridspec(2, 1, height_ratios=[1.3, 1])
+    draw_search(figure.add_subfigure(rows[0]).add_subplot(), measured)
+    left, right = figure.add_subfigure(rows[1]).subplots(1, 2)
     draw_growth(left, measured)
     draw_detection(right, measured)
     return figure
@@ -84,21 +86,17 @@ def draw_search(ax: Axes, coverage: SearchCoverage) -> None:
     view = projection.view_of(ra[inside], dec[inside])
     draw_map(ax, event.skymap, view)
     projection.frame(ax, view)
-    draw_fields(ax, view, coverage.search)
+    draw_fields(ax, coverage.search)
     ax.set_title(style.short(event.name, 40))
-    style.legend_below(ax, 5)
 
 
-def draw_fields(ax: Axes, view: projection.View, search: Search) -> None:
-    """Draw a search's fields on the axes of a sky plot that has this view.
-
-    Each instrument gets a label for the legend. The axes' limits do not change.
-    """
+def draw_fields(ax: Axes, search: SearchedFields) -> None:
+    """Add a search's fields to a sky plot's axes, such as `plot_sky` returns, and its instruments to the legend."""
+    view = projection.view_on(ax)
     looks = zip(search.instruments, cycle(_COLOURS), cycle(_MARKERS), strict=False)
     for number, (instrument, colour, marker) in enumerate(looks):
         fields = _distinct(instrument.fields)
-        # Matplotlib leaves out of a legend any label that starts with an underscore.
-        label = style.short(instrument.name).lstrip("_") if number < _MOST_IN_LEGEND else ""
+        label = _label(instrument.name) if number < _MOST_IN_LEGEND else ""
         if fields.footprint.radius_deg < _SMALLEST_DRAWN * view.half_width:
             x, y = view.project(fields.ra, fields.dec)
             ax.plot(x, y, marker, color=colour, ms=2.5, mew=0, label=label, scalex=False, scaley=False)
@@ -109,6 +107,12 @@ def draw_fields(ax: Axes, view: projection.View, search: Search) -> None:
             PathPatch(_path_of(fields, view), facecolor=fill, edgecolor=to_rgba(colour, 0.7), lw=0.25)
         )
         ax.fill([], [], facecolor=fill, edgecolor=colour, label=label)
+    style.legend_below(ax, _LEGEND_COLUMNS)
+
+
+def _label(instrument: str) -> str:
+    """An instrument's name for a legend, from which Matplotlib leaves out any that starts with an underscore."""
+    return style.short(instrument).lstrip("_")
 
 
 def _distinct(fields: Fields) -> Fields:
@@ -161,7 +165,7 @@ def draw_growth(ax: Axes, coverage: SearchCoverage) -> None:
     """Plot the covered probability against time: of each instrument, of all, and of all weighted by galaxies."""
     *own, total = coverage.growth
     if not len(total.days):
-        style.say(ax, "No field on the map has a time since the merger.")
+        style.say(ax, "No field has a time since the merger.")
         return
     last_day = max(np.nanmax(each.day, initial=0) for each in coverage.search.instruments)
     end = 1.05 * max(last_day, 0.01)
@@ -170,9 +174,10 @@ def draw_growth(ax: Axes, coverage: SearchCoverage) -> None:
         probability = np.append(0, probability)
         return np.concatenate([[0], days, [end]]), np.append(probability, probability[-1])
 
-    if len(own) > 1:
-        for growth, colour in zip(own, cycle(_COLOURS), strict=False):
-            ax.step(*steps(growth.days, growth.p_covered), where="post", color=colour, lw=1)
+    if 1 < len(own) <= len(_COLOURS):
+        for growth, row, colour in zip(own, coverage.instruments, _COLOURS, strict=False):
+            line = steps(growth.days, growth.p_covered)
+            ax.step(*line, where="post", color=colour, lw=1, label=_label(row.instrument))
     ax.step(*steps(total.days, total.p_covered), where="post", color=style.INK, label="All")
     if coverage.total.p_covered_galaxies is not None:
         weighted = steps(total.days, total.p_covered_galaxies)
@@ -200,7 +205,7 @@ def draw_detection(ax: Axes, coverage: SearchCoverage) -> None:
     shading = ax.contourf(_ABS_MAGS, _FADES, chance, levels, cmap="viridis")
     label = "Chance of detection, weighted by galaxies" if by_galaxies else "Chance of detection"
     ax.figure.colorbar(shading, ax=ax, label=label)
-    marks = {"mec": style.INK, "mfc": "white", "ls": ""}
+    marks: dict[str, Any] = {"mec": style.INK, "mfc": "white", "ls": ""}
     ax.plot(*_at2017gfo(), marker="*", ms=14, label="AT2017gfo in r", **marks)
     if isinstance(coverage.light, FadingSource):
         ax.plot(

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from astropy.wcs import WCS
@@ -17,6 +18,8 @@ _WIDEST_ZOOM_DEG = 45.0
 _NARROWEST_ZOOM_DEG = 0.05
 _ZOOM_ASPECT = 1.3
 _PIXELS_ACROSS = 720
+
+_views = WeakKeyDictionary[Axes, "View"]()
 
 
 def _degrees(value: float) -> str:
@@ -182,6 +185,12 @@ def extent(view: View) -> tuple[float, float, float, float]:
 
 def frame(ax: Axes, view: AllSky | Zoom) -> None:
     """Draw the view's grid, and fit the axes to it."""
+    _views[ax] = view
     view.draw_grid(ax)
     left, right, bottom, top = extent(view)
     ax.set(xlim=(left, right), ylim=(bottom, top), aspect="equal", ylabel="Declination (deg)")
+
+
+def view_on(ax: Axes) -> View:
+    """The view with which these axes were framed, so that more can be drawn on them."""
+    return _views[ax]

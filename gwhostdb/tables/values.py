@@ -1,6 +1,6 @@
 """Turns a column of any type into text or numbers, and says which cells it could not read."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any, TypeAlias
 
@@ -73,6 +73,13 @@ def look_up(text: Column, table: Mapping[str, Any], default: Any) -> np.ndarray:
     """Each cell's entry in a small table, or `default` if it has none."""
     index = pc.coalesce(pc.index_in(text, _keys(tuple(table))), _scalar(len(table)))
     return np.array([*table.values(), default])[np.asarray(index)]
+
+
+def for_each(texts: np.ndarray, function: Callable[[str], object], kind: type = object) -> np.ndarray:
+    """Apply a function to an array of texts, calling it once for each distinct one."""
+    encoded = pa.array(texts, pa.string()).dictionary_encode()
+    results: np.ndarray = np.array([function(text) for text in encoded.dictionary.to_pylist()], kind)
+    return results[encoded.indices.to_numpy()]
 
 
 def present(column: Column) -> np.ndarray:

@@ -104,6 +104,7 @@ def test_the_public_names_are_those_that_were_promised(demo_store, tmp_path):
         {"ra": row["ra"], "dec": row["dec"], "role": "background"}
         for row in rows_of(demo_store, "FROM hosts")
     ]
+    pointings = [{"ra": 197.45, "dec": -23.38, "instrument": "decam"}]
     results = {
         "rank": ranking,
         "rank --model kilonova": demo_store.rank(GW170817, TRANSIENTS, model="kilonova"),
@@ -112,6 +113,8 @@ def test_the_public_names_are_those_that_were_promised(demo_store, tmp_path):
         "cone": demo_store.cone([197.45], [-23.38]),
         "completeness": demo_store.completeness(197.45, -23.38, 40),
         "galaxies": demo_store.galaxies(GW170817),
+        "galaxies --pointings": demo_store.galaxies(GW170817, pointings=pointings),
+        "coverage": demo_store.coverage(GW170817, pointings),
         "inject": demo_store.inject(GW170817, listed, population=gwhostdb.Population(count=50), draws=0),
         "info": demo_store.info(),
         "info --photoz": demo_store.photoz_calibration(),

@@ -132,8 +132,8 @@ def _is_name_of_file(name: str, label: str) -> bool:
 def _instrument_for(given: _Given, label: str, taken: Mapping[str, Footprint]) -> str:
     """The instrument of a file's rows that name none. It is never a name that stands for another shape."""
     shapes = {instrument_key(name): footprint for name, footprint in taken.items()}
-    for name in (given.built_in, Path(label).name):
-        is_free = name and shapes.get(instrument_key(name), given.footprint) is given.footprint
-        if name and is_free:
+    file_name = Path(label).name
+    for name in (given.built_in, None if built_in_name(file_name) else file_name):
+        if name and shapes.get(instrument_key(name), given.footprint) is given.footprint:
             return name
-    return label
+    return f"rows of {label}"

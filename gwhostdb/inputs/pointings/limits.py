@@ -6,10 +6,11 @@ import numpy as np
 
 from gwhostdb.errors import InputError
 from gwhostdb.inputs.pointings import treasure_map
-from gwhostdb.inputs.pointings.sheet import Sheet, for_each
+from gwhostdb.inputs.pointings.sheet import LogSheet
 from gwhostdb.sky.bands import band_named
 from gwhostdb.tables.metadata import key_of
 from gwhostdb.tables.units import convert, is_no_unit
+from gwhostdb.tables.values import for_each
 
 _SIGMAS = 5.0
 _AB_OF_ONE_JANSKY = 8.9
@@ -31,7 +32,7 @@ _AB = r"(?<![a-z])ab(mag)?(?![a-z])"
 _PLAIN_MAGNITUDE = r"(mag(nitude)?s?)?"
 
 
-def read_limits(sheet: Sheet, bands: np.ndarray) -> np.ndarray:
+def read_limits(sheet: LogSheet, bands: np.ndarray) -> np.ndarray:
     """Each row's limit. It is NaN where there is none, or where the one given cannot be put on our scale."""
     numbers, unreadable = sheet.reading.numbers(sheet.batch, "limit")
     is_given = ~np.isnan(numbers) & (numbers != 0)
@@ -74,7 +75,7 @@ def _janskys_in(unit: str) -> float:
     return np.nan
 
 
-def _units(sheet: Sheet) -> np.ndarray:
+def _units(sheet: LogSheet) -> np.ndarray:
     """The unit or system of each row's limit, in lower case. Its own cell goes before what is said of the column."""
     own = sheet.words("limit_unit", treasure_map.DEPTH_UNITS if sheet.is_treasure_map else {})
     of_column = _unit_of_column(sheet)
@@ -94,7 +95,7 @@ def _units(sheet: Sheet) -> np.ndarray:
     return for_each(own, unit)
 
 
-def _unit_of_column(sheet: Sheet) -> str:
+def _unit_of_column(sheet: LogSheet) -> str:
     """The unit or system that the column's metadata, its heading or the table's keywords state, or ""."""
     name = sheet.heading("limit")
     if not name:
@@ -125,7 +126,7 @@ def _named_flux_unit(janskys: float, column: str, stated: str) -> str:
     raise InputError(f"column {column} is in {stated}", advice="give AB magnitudes, or Jy, mJy, uJy or nJy")
 
 
-def _significance(sheet: Sheet) -> np.ndarray:
+def _significance(sheet: LogSheet) -> np.ndarray:
     """The σ of each row's limit: from its own cell, or else from a heading such as limit_3sigma, or else 5."""
     match = re.search(r"([1-9]\d?)(sig|σ)", key_of(sheet.heading("limit")))
     own, unreadable = sheet.reading.numbers(sheet.batch, "limit_sigma")

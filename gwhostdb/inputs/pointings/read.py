@@ -14,7 +14,7 @@ from gwhostdb.inputs.pointings import columns, treasure_map, ztf
 from gwhostdb.inputs.pointings.footprints import instrument_key
 from gwhostdb.inputs.pointings.limits import read_limits
 from gwhostdb.inputs.pointings.schema import COMPLETED, POINTINGS
-from gwhostdb.inputs.pointings.sheet import Sheet, for_each
+from gwhostdb.inputs.pointings.sheet import LogSheet
 from gwhostdb.sky.bands import band_named
 from gwhostdb.tables import dates, positions, values
 from gwhostdb.tables.columns import ColumnSpec
@@ -25,6 +25,7 @@ from gwhostdb.tables.metadata import key_of
 from gwhostdb.tables.options import ReadOptions
 from gwhostdb.tables.read import MAX_LIST_BYTES, read_whole
 from gwhostdb.tables.reading import Reading
+from gwhostdb.tables.values import for_each
 from gwhostdb.types import TableLike
 
 _STATUS_WORDS = {
@@ -35,11 +36,13 @@ _STATUS_WORDS = {
 }
 _CALIBRATION = r"(?i)bias|zero|dark|flat|focus"
 _EMPTY_OR_OF_STRINGS = r'\[\s*(\]|"\s*\{)'  # how such a JSON list begins
+# Such a file would be read as text with one long header, and no rows.
+_JSON_BELOW_REMARKS = r'((#|//|```).*\n\s*+)++[\[\s]*\{\s*"'
 _NOON = np.timedelta64(12, "h")
 _LAST_MOMENT = dates.DAY - np.timedelta64(1, "ms")
 
 
-class Pointings(NamedTuple):
+class PointingLog(NamedTuple):
     """A table with the schema `POINTINGS`, and the account of its reading."""
 
     table: pa.Table
@@ -52,7 +55,7 @@ class NoInstrumentError(InputError):
 
 def read_pointings(
     source: TableLike, options: ReadOptions | None = None, *, label: str = "", instrument: str = ""
-) -> Pointings:
+) -> PointingLog:
     """Read a file, its bytes, or a table in memory. Rows that cannot be read are left out and logged.
 
     `label` replaces the file's name in messages and in the column `source`.
@@ -63,6 +66,8 @@ def read_pointings(
         with open_file(
             source, MAX_LIST_BYTES, label or ("the pointings" if isinstance(source, bytes) else "")
         ) as file:
+            if re.match(_JSON_BELOW_REMARKS, file.leading_text):
+                raise InputError(f"{file.label} has other lines above its JSON", advice="remove them")
             if not re.match(_EMPTY_OR_OF_STRINGS, file.leading_text):
                 return _read(file, options, file.label, instrument)
             label = file.label
@@ -72,11 +77,11 @@ def read_pointings(
     if isinstance(source, list | tuple):
         source = treasure_map.records_of(source, label)
         if not source:
-            return Pointings(POINTINGS.empty_table(), ReadLog(label))
+            return PointingLog(POINTINGS.empty_table(), ReadLog(label))
     return _read(source, options, label, instrument)
 
 
-def _read(source: Any, options: ReadOptions, label: str, instrument: str) -> Pointings:
+def _read(source: Any, options: ReadOptions, label: str, instrument: str) -> PointingLog:
     sheet = _find_layout(source, options, label)
     instruments = _instruments(sheet, instrument)
     ra, dec = _positions(sheet, instruments)
@@ -102,7 +107,7 @@ def _read(source: Any, options: ReadOptions, label: str, instrument: str) -> Poi
         "ra": placed.ra % 360,
         "dec": placed.dec,
         "time": time,
-        "band": np.where(bands == "", None, bands),
+        "band": for_each(bands, lambda name: name or None),
         "limit": read_limits(sheet, bands),
         "instrument": instruments,
         "pos_angle": placed.pos_angle,
@@ -110,18 +115,18 @@ def _read(source: Any, options: ReadOptions, label: str, instrument: str) -> Poi
         "source": np.full(len(ra), label, object),
     }
     kept = [pa.array(rows[field.name][sheet.kept], field.type, from_pandas=True) for field in POINTINGS]
-    return Pointings(pa.table(kept, schema=POINTINGS), sheet.log)
+    return PointingLog(pa.table(kept, schema=POINTINGS), sheet.log)
 
 
-def _find_layout(source: Any, options: ReadOptions, label: str) -> Sheet:
+def _find_layout(source: Any, options: ReadOptions, label: str) -> LogSheet:
     """Read the cells. A pointing is placed by the Treasure Map's text, by RA and Dec, or else by a field's number."""
 
-    def read_as(spec: ColumnSpec) -> Sheet:
+    def read_as(spec: ColumnSpec) -> LogSheet:
         if isinstance(source, OpenFile):
             source.stream.seek(0)
         reading = Reading(spec.with_overrides(options.columns), options, ReadLog(), may_end_short=True)
         batch = read_whole(source, reading, label)
-        return Sheet(batch, reading, kept=np.ones(len(batch.numbers), bool))
+        return LogSheet(batch, reading, kept=np.ones(len(batch.numbers), bool))
 
     failure = None
     try:
@@ -146,11 +151,11 @@ def _find_layout(source: Any, options: ReadOptions, label: str) -> Sheet:
     raise failure
 
 
-def _point_columns(sheet: Sheet) -> list[str]:
+def _point_columns(sheet: LogSheet) -> list[str]:
     return [name for name in sheet.batch.table.column_names if key_of(name) == "position"]
 
 
-def _instruments(sheet: Sheet, otherwise: str) -> np.ndarray:
+def _instruments(sheet: LogSheet, otherwise: str) -> np.ndarray:
     """Each row's instrument: its name, or else its number, or else the caller's."""
     names = sheet.words("instrument")
     numbers = sheet.words("instrument_id", treasure_map.INSTRUMENTS if sheet.is_treasure_map else {})
@@ -158,7 +163,7 @@ def _instruments(sheet: Sheet, otherwise: str) -> np.ndarray:
     return np.where(names == "", otherwise, names)
 
 
-def _positions(sheet: Sheet, instruments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _positions(sheet: LogSheet, instruments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The RA and Dec of each pointing, in ICRS degrees."""
     reading = sheet.reading
     if reading.position is not None:
@@ -182,7 +187,7 @@ def _positions(sheet: Sheet, instruments: np.ndarray) -> tuple[np.ndarray, np.nd
     return ra, dec
 
 
-def _times(sheet: Sheet) -> np.ndarray:
+def _times(sheet: LogSheet) -> np.ndarray:
     """Each row's time in UTC, or NaT. A date with no time of day is taken at noon, unless the user says otherwise."""
     options = sheet.reading.options
     name = sheet.heading("mjd")
@@ -211,11 +216,11 @@ def _times(sheet: Sheet) -> np.ndarray:
 
 def _status_named(word: str) -> str:
     """Our status for a word of a log's. It is "" for one that we do not know."""
-    word = word.lower().removesuffix(".0")
+    word = word.lower().removesuffix(".0").rstrip(".")
     return next((status for status, words in _STATUS_WORDS.items() if re.fullmatch(words, word)), "")
 
 
-def _statuses(sheet: Sheet) -> np.ndarray:
+def _statuses(sheet: LogSheet) -> np.ndarray:
     """Each row's status. One that states none was completed, except in the Treasure Map."""
     words = sheet.words("status", treasure_map.STATUSES if sheet.is_treasure_map else {})
     statuses = for_each(words, _status_named)
@@ -225,7 +230,7 @@ def _statuses(sheet: Sheet) -> np.ndarray:
     return statuses
 
 
-def _position_angles(sheet: Sheet) -> np.ndarray:
+def _position_angles(sheet: LogSheet) -> np.ndarray:
     """Each row's position angle in degrees east of north. The Treasure Map's turn towards west."""
     angles, unreadable = sheet.reading.numbers(sheet.batch, "pos_angle", "deg")
     sheet.reject(unreadable, "pos_angle", "bad position angle")
@@ -236,13 +241,13 @@ def _position_angles(sheet: Sheet) -> np.ndarray:
     return angles % 360
 
 
-def _drop_calibrations(sheet: Sheet) -> None:
+def _drop_calibrations(sheet: LogSheet) -> None:
     is_calibration = values.matches(values.as_text(sheet.cells("obs_type")), _CALIBRATION) & sheet.kept
     sheet.log.count("calibration frame", int(is_calibration.sum()))
     sheet.kept &= ~is_calibration
 
 
-def _quadrants(sheet: Sheet, placed: ztf.Placed, time: np.ndarray) -> ztf.Placed | None:
+def _quadrants(sheet: LogSheet, placed: ztf.Placed, time: np.ndarray) -> ztf.Placed | None:
     """Where each row's quadrant lies, if this is a log of ZTF with a row for each quadrant."""
 
     def numbers(ours: str) -> np.ndarray:
@@ -263,7 +268,7 @@ def _quadrants(sheet: Sheet, placed: ztf.Placed, time: np.ndarray) -> ztf.Placed
     return ztf.Placed(*everywhere)
 
 
-def _bands(sheet: Sheet) -> np.ndarray:
+def _bands(sheet: LogSheet) -> np.ndarray:
     """Each row's band, under a name that `band_named` takes in the log's sense. It is "" where there is none."""
     if sheet.is_treasure_map:
         return sheet.words("band", treasure_map.BANDS)

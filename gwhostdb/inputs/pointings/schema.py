@@ -3,7 +3,6 @@
 import pyarrow as pa
 
 COMPLETED = "completed"
-STATUSES = (COMPLETED, "planned", "cancelled", "failed")
 
 POINTINGS = pa.schema(
     [
@@ -14,7 +13,7 @@ POINTINGS = pa.schema(
         pa.field("limit", pa.float64()),  # 5σ, AB
         pa.field("instrument", pa.string(), nullable=False),
         pa.field("pos_angle", pa.float64(), nullable=False),  # degrees east of north
-        pa.field("status", pa.string(), nullable=False),  # one of STATUSES
+        pa.field("status", pa.string(), nullable=False),  # completed, planned, cancelled or failed
         pa.field("source", pa.string(), nullable=False),  # the file or the service that gave the row
     ]
 )

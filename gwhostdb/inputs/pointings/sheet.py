@@ -14,7 +14,7 @@ from gwhostdb.tables.reading import Reading
 
 
 @dataclass
-class Sheet:
+class LogSheet:
     """The cells of a table, which of its columns are ours, and which of its rows are still to be kept."""
 
     batch: Batch
@@ -46,7 +46,7 @@ class Sheet:
         def meant(text: str) -> str:
             return meanings.get(text.removesuffix(".0"), text)
 
-        return for_each(
+        return values.for_each(
             values.meaningful_text(self.cells(ours)).fill_null("").to_numpy(zero_copy_only=False), meant
         )
 
@@ -66,10 +66,3 @@ class Sheet:
     def remark(self, rows: np.ndarray, ours: str, what: str) -> None:
         """Note what was done with one of our columns in some rows."""
         self.log.remark_where(rows & self.kept, self.batch.numbers, what, self.batch.cell(self.heading(ours)))
-
-
-def for_each(texts: np.ndarray, function: Callable[[str], object], kind: type = object) -> np.ndarray:
-    """Apply a function to an array of texts, calling it once for each distinct one."""
-    encoded = pa.array(texts, pa.string()).dictionary_encode()
-    results = np.array([function(text) for text in encoded.dictionary.to_pylist()], kind)
-    return results[encoded.indices.to_numpy()]
