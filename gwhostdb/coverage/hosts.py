@@ -70,10 +70,11 @@ def _weigh(context: Context, scores: NormalScores, count: int) -> WeighedHosts:
     region = skymap.region(_LEVEL)
     count_per_deg2 = count / skymap.region(_AREA_LEVEL).area_deg2
     limits = {"all_brighter_than": _ALL_BRIGHTER_THAN + 2.5 * np.log10(count_per_deg2 / _AT_COUNT_PER_DEG2)}
-    tables = list(search.hosts_in(context.snapshot, region, "light_in_region", limits))
+    replies = search.hosts_in(context.snapshot, region, "sampled_hosts", limits)
+    tables = [reply.filter(region.contains(reply["hpx"].to_numpy())) for reply in replies]
 
     parts = [_Weighed(np.zeros(0), np.zeros(0), np.zeros(0), np.zeros((0, len(scores.values))))]
-    if tables:
+    if any(len(table) for table in tables):
         hosts = pa.concat_tables(tables)
         chance = _chance_of_drawing(_rough_weights(context, skymap, hosts), count)
         # One is drawn whenever the chances add up to another whole, which spreads them evenly over the sky.

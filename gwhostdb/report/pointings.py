@@ -36,6 +36,7 @@ _LEGEND_COLUMNS = 3
 _MOST_POLYGONS = 20_000  # with more, a field is drawn by its outline, without its chips
 _SMALLEST_DRAWN = 0.006  # a field's radius, over the view's half width; a smaller one gets a marker
 _FILL_ALPHA = 0.3
+_LONGEST_EDGE_DEG = 8.0
 _FAR_SIDE_ARCSEC = 140 * 3600
 _INSIDE_SEAM_DEG = 179.9999
 
@@ -131,7 +132,7 @@ def _path_of(fields: Fields, view: projection.View) -> Path:
         polygons = [corners[ConvexHull(corners).vertices]]
     paths = []
     for polygon in polygons:
-        for ra, dec in _in_view(*fields.outlines(_anticlockwise(polygon)), view):
+        for ra, dec in _in_view(*fields.outlines(_in_short_steps(_anticlockwise(polygon))), view):
             x, y = view.project(ra, dec)
             paths.append(Path.make_compound_path_from_polys(np.stack([x, y], axis=-1)))
     return Path.make_compound_path(*paths)
@@ -141,6 +142,14 @@ def _anticlockwise(polygon: np.ndarray) -> np.ndarray:
     """A polygon's corners in a fixed sense. Where two of opposite senses overlapped, neither would be filled."""
     x, y = polygon.T
     return polygon if x @ np.roll(y, -1) > y @ np.roll(x, -1) else polygon[::-1]
+
+
+def _in_short_steps(polygon: np.ndarray) -> np.ndarray:
+    """A polygon with points added along any long edges, which a view bends."""
+    edges = np.roll(polygon, -1, axis=0) - polygon
+    steps = int(np.ceil(np.hypot(*edges.T).max() / _LONGEST_EDGE_DEG))
+    along = np.arange(steps)[:, None] / steps
+    return (polygon[:, None] + along * edges[:, None]).reshape(-1, 2)
 
 
 def _in_view(ra: np.ndarray, dec: np.ndarray, view: projection.View) -> list[tuple[np.ndarray, np.ndarray]]:

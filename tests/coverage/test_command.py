@@ -173,7 +173,7 @@ def test_fields_can_be_added_to_a_rankings_map(demo_store):
     ax = gwhostdb.plot_sky(ranking)
     limits = ax.axis()
     draw_fields(ax, SearchedFields.of(pointings, {}, merger=None))
-    centre = projection.view_on(ax).project(NGC_4993["ra"], NGC_4993["dec"])
+    centre = np.array(projection.view_on(ax).project(NGC_4993["ra"], NGC_4993["dec"]))
     assert ax.patches[0].get_path().get_extents().get_points().mean(axis=0) == pytest.approx(centre, abs=0.02)
     assert ax.get_legend().get_texts()[-1].get_text() == "decam"
     assert ax.axis() == limits

@@ -17,6 +17,7 @@ _SIGMA = r"(\d+(sig|sigma|σ))?"
 _LIMIT = "(mag(nitude)?|flux)?(limit|limiting|lim|upperlimit|ul|depth)(mag(nitude)?|flux)?"
 _SCALE = "((ab|vega)?(mag)?|(milli|micro|nano|[munµμ])?jy)"
 _WHEN = "(obs|observation|observed|exp|exposure|visit|start|mid|midpoint|beg)"
+_NOT_A_DURATION = "(?!exp(osure)?time)"
 _TIME_SCALE = "(ut|utc|tai|tt|tdb|gps|[a-z]{1,2}[sd]t|cet)?"
 _LONGEST_EXPOSURE_S = 20_000
 _SAMPLE_ROWS = 100
@@ -49,12 +50,13 @@ BY_POSITION = ColumnSpec(
         "mjd": (
             "mjd",
             Like(f"{_WHEN}*[hb]?m?jd{_WHEN}*{_TIME_SCALE}"),
-            Like(f"{_WHEN}*(datetime|timestamp|time|epoch){_WHEN}*{_TIME_SCALE}|(gps|unix)(time|seconds)?"),
+            Like(f"{_NOT_A_DURATION}{_WHEN}*(datetime|timestamp|time|epoch){_WHEN}*{_TIME_SCALE}"),
+            Like("(gps|unix)(time|seconds)?"),
             Like(f"(utc?)?{_WHEN}*date{_WHEN}*{_TIME_SCALE}|utc?{_WHEN}*"),
             *("t_min", "nightdate", "observed", "night"),
             Ucd(r"time\.(epoch|start)\b.*"),
         ),
-        "time_of_day": (Like(f"{_WHEN}*(time|utc?){_WHEN}*{_TIME_SCALE}"),),
+        "time_of_day": (Like(f"{_NOT_A_DURATION}{_WHEN}*(time|utc?){_WHEN}*{_TIME_SCALE}"),),
         "band": (
             "band",
             "filter",

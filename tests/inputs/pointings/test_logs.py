@@ -51,7 +51,7 @@ def rows_of(text, instrument="cam", **options):
         "ra,dec,ifilter,depth,date_obs\n150,-2.5,r DECam SDSS c0002 6415.0 1480.0,21,2020-01-11T06:00:00+0000",
         "fieldRA,fieldDec,observationStartMJD,filter,fiveSigmaDepth,rotSkyPos\n150,-2.5,58859.25,r,21,0",
         "target_ra,target_dec,tel_ra,tel_dec,obsjd,filtercode,maglimit\n1,1,150,-2.5,2458859.75,zr,21",
-        "RA;Dec;Date;UT;Filter;Lim. mag\n10:00:00;-02:30:00;2020-01-11;06:00;r;21,0",
+        "RA;Dec;Date;ExpTime;UT;Filter;Lim. mag\n10:00:00;-02:30:00;2020-01-11;300;06:00;r;21,0",
         "ra,dec,date,time,band,limiting_magnitude\n150,-2.5,2020-01-11 06:00,300,r,21",
     ],
 )
