@@ -57,7 +57,7 @@ class _Weighed(NamedTuple):
 
 
 def weighed_hosts(context: Context, scores: NormalScores, count: int = USUAL_COUNT) -> WeighedHosts:
-    """About `count` galaxies at most. Every one that holds more than its share of that number is among them."""
+    """About `count` galaxies at most. The heavier one is, the surer it is to be among them."""
     known = _known.setdefault(context, {})  # a live event is measured again at each change, in one context
     if (scores, count) not in known:
         known[scores, count] = _weigh(dataclasses.replace(context, estimator=None), scores, count)

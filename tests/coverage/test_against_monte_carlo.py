@@ -68,7 +68,8 @@ def test_covered_and_detected_are_the_shares_of_drawn_sources(store, tmp_path, n
     light = kilonovae(sources, families_of(path)) if is_kilonova else fading(**options)
     for row in store.coverage(path, pointings, footprint=shapes, **options).to_records():
         own = [each for each in pointings if row["instrument"] in ("all", each["instrument"])]
-        covered, detected = observe(sources, own, shapes, light)
+        distinct = [each for index, each in enumerate(own) if each not in own[:index]]
+        covered, detected = observe(sources, distinct, shapes, light)
         assert 0.02 < detected.mean() < covered.mean() - 0.01
         assert row["n_pointings"] == len(own)
         assert row["p_covered"] == pytest.approx(covered.mean(), abs=0.005)

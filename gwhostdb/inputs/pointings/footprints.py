@@ -80,7 +80,8 @@ def footprints_for(instruments: Iterable[str], given: Mapping[str, Footprint]) -
 def read_footprint(shape: Shape, log: ReadLog | None = None) -> Footprint:
     """The footprint that a SHAPE describes. What had to be assumed of a file is noted in `log`."""
     text = os.fspath(shape) if isinstance(shape, os.PathLike) else str(shape).strip()
-    if name := built_in_name(text):
+    name = built_in_name(text)
+    if name is not None:
         return _built_in()[name]
     if match := re.fullmatch(f"(?i){_NUMBER}(?:[x×]{_NUMBER})?", text):
         sizes = [float(size) for size in match.groups() if size]

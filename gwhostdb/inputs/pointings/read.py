@@ -93,7 +93,8 @@ def _read(source: Any, options: ReadOptions, label: str, instrument: str) -> Poi
     _drop_calibrations(sheet)
 
     placed = ztf.Placed(ra, dec, pos_angle)
-    if quadrants := _quadrants(sheet, placed, time):
+    quadrants = _quadrants(sheet, placed, time)
+    if quadrants is not None:
         placed = quadrants
         instruments = np.full(len(ra), ztf.QUADRANT, object)
     if (instruments[sheet.kept] == "").any():
