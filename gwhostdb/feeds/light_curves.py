@@ -46,7 +46,7 @@ def first_detections(points: pa.Table) -> pa.Table:
     first = detections.take(first_of_each(name, floats(detections["mag"]), floats(detections["mjd"])))
     # A point is AB, and a list's magnitude is in its band's usual system.
     bands = [band_named(band) for band in first["band"].to_pylist()]
-    to_ab = np.array([band.vega_to_ab if band.is_vega else 0.0 for band in bands])
+    to_ab = np.array([band.usual_to_ab for band in bands])
     columns = {
         "name": pa.array([standard_spelling(name) for name in first["name"].to_pylist()], pa.string()),
         "ra": first["ra"],

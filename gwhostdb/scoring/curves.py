@@ -60,7 +60,7 @@ class _BandFacts(NamedTuple):
             is_placed=np.array([band.letter != "" for band in bands], bool)[index],
             wavelength=np.array([band.wavelength for band in bands], float)[index],
             extra_err=np.array([band.extra_err for band in bands], float)[index],
-            to_ab=np.array([band.vega_to_ab if band.is_vega else 0 for band in bands], float)[index],
+            to_ab=np.array([band.usual_to_ab for band in bands], float)[index],
         )
 
     @property

@@ -24,6 +24,11 @@ class Band(NamedTuple):
     vega_to_ab: float = 0.0  # mag, added to a Vega magnitude; 0 if it is not known
     is_vega: bool = False  # unless something says otherwise
 
+    @property
+    def usual_to_ab(self) -> float:
+        """What is added to a magnitude in this band's usual system, to make it AB."""
+        return self.vega_to_ab if self.is_vega else 0.0
+
 
 UNKNOWN = Band("", math.nan)
 

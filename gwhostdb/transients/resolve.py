@@ -208,7 +208,7 @@ def _later_discoveries(reports: pa.Table, rows: np.ndarray, discovery_row: np.nd
 def _as_points(reports: pa.Table) -> pa.Table:
     """The discoveries of these reports as points. A list's magnitude is in its band's usual system."""
     bands = [band_named(name) for name in reports["band"].to_pylist()]
-    to_ab = np.array([band.vega_to_ab if band.is_vega else 0.0 for band in bands])
+    to_ab = np.array([band.usual_to_ab for band in bands])
     columns = columns_of(reports) | {
         "mjd": to_mjd(reports["discovered"].to_numpy()),
         "mag": floats(reports["mag"]) + to_ab,
