@@ -30,6 +30,7 @@ _BRACKETS = re.compile(r"\s*[(\[]([^)\]]*)[)\]]")
 # Words, besides units, zones and time scales, that say only how a column is written.
 _REMARK = re.compile(
     r"j?2000(\.0)?|icrs|fk[45]|b?1[89]\d\d(\.0)?|mag|ab|vega|decimal|[hdms]|m?jd|unix|days?|[ymd]+([-/][ymd]+)+"
+    r"|mmag|sec|seconds|ks|min|minutes"
 )
 # Such as "JD - 2450000".
 _OFFSET = re.compile(r"(?i)(M?)JD\W{0,3}?[-−+]\s*(\d[\d,]{3,8}(?:\.\d+)?)\)?")
@@ -71,6 +72,7 @@ class ColumnMetadata:
     barycentric: bool = False
     description: str = field(default="", compare=False)
     merger_mjd: float | None = None  # of the event that the table is read for; it tells GPS from Unix seconds
+    remark: str = field(default="", compare=False)  # its cell in a line of units, such as "AB mag"
 
     def over(self, other: ColumnMetadata) -> ColumnMetadata:
         """This, with whatever it leaves open taken from `other`."""
@@ -273,6 +275,4 @@ def from_units_line(cell: str) -> ColumnMetadata:
     if not (_OFFSET.search(cell) or is_remark(remark)):
         return ColumnMetadata(unit=cell)
     metadata = from_heading(f"x ({remark})")
-    if remark == "mag":
-        return ColumnMetadata(unit="mag").over(metadata)
-    return metadata
+    return ColumnMetadata(unit="mag" if remark == "mag" else "", remark=remark).over(metadata)

@@ -12,6 +12,10 @@ from gwhostdb.tables.formats.grids import Grid, read_grids
 from gwhostdb.tables.reading import Reading
 
 START = r"\\begin\{([a-z]*(?:deluxetable|tabular[xy]?|longtable))\*?\}"
+# Rows that were cut from their environment: one that ends as LaTeX's do, or two with no other delimiter.
+BARE_ROWS = (
+    r"(?:.*\n){0,30}?(?:(?=.*&).*\\\\[ \t]*(?:\\hline[ \t]*)?(?:\n|$)|(?:(?=.* & .* & )[^,;|\t\n]*\n){2})"
+)
 
 # Braces and what is in them, nested up to four deep.
 _GROUP = r"\{(?:[^{}]|\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\})*\}"
@@ -27,6 +31,7 @@ _MULTICOLUMN = re.compile(rf"\\multicolumn\s*\{{(?P<columns>\d{{1,3}})\}}\s*{_GR
 _MULTIROW = re.compile(r"\\multirow\s*\{[^{}]*\}\s*\{[^{}]*\}")
 _ROW_END = re.compile(r"\\\\(?:\[[^\]]*\])?|\\startdata|\\tablehead|\\tabularnewline")
 _CELL_END = re.compile(r"(?<!\\)&")
+_UNEQUAL_ERRORS = re.compile(r"(?<=\d)[\s$]*[_^]\{?[+-](\d*\.?\d+)\}?\s*[_^]\{?[+-](\d*\.?\d+)\}?")
 _MARKUP = re.compile(r"[\\${}^]|--")
 # Each pattern of markup, and the plain text that replaces it. They are applied in this order.
 _SYMBOLS = (
@@ -38,22 +43,21 @@ _SYMBOLS = (
     (r"\^?\s*\{?\\(?:circ|degr?|arcdeg|degree|textdegree)\b", "°"),
     (r"\^?\{?\\prime\s*\\prime|\\arcsec\b", "″"),
     (r"\^?\{?\\prime|\\arcmin\b", "′"),
-    # Unequal errors, whose size is not used.
-    (
-        r"(?<=\d)\s*\^\{?[+-][\d.]+\}?\s*_\{?[+-][\d.]+\}?|(?<=\d)\s*_\{?[+-][\d.]+\}?\s*\^\{?[+-][\d.]+\}?",
-        " ± 0",
-    ),
     # The marks of footnotes.
     (r"\^\{?(?:\\(?:rm|mathrm)\s*\{?)?[a-z*,]+\}*(?=\$|\s*$)|\^\{?\\(?:dagger|ddagger|ast|star)\}?", ""),
     # Symbols and spaces.
-    (r"\\pm\b", "±"),
+    (r"\\pm(?![A-Za-z])", "±"),
     (r"_?\{?\\(?:odot|sun)\b", "☉"),
     (r"\\(?:nodata|ldots|dots|cdots)\b", ""),
     (r"\\(?:textendash|textminus)\b|--(?=\s*\$?\d)", "-"),
     (r"\\alpha\b", "α"),
     (r"\\delta\b", "δ"),
     (r"\\mu\b\s*", "μ"),
-    (r"\\(?:lesssim|leq?|gtrsim|geq?|sim|approx)\b", "~"),
+    (r"\\(?:gtrsim|gsim|ga|geq?|geqslant|gt|textgreater)(?![A-Za-z])", ">"),
+    (r"\\(?:lesssim|lsim|la|leq?|leqslant|lt|textless)(?![A-Za-z])", "<"),
+    (r"\\(?:sim|approx)\b", "~"),
+    (r"\\sigma(?![A-Za-z])", "σ"),
+    (r"\\Delta(?![A-Za-z])", "Δ"),
     (r"\\[,;: ]", " "),
     # Any other command, and braces and escapes.
     (r"\\[A-Za-z]+\s*|\\!|[${}^]|\\(?=[%&_#])", ""),
@@ -71,7 +75,15 @@ def read_latex(file: OpenFile, reading: Reading) -> Iterator[Batch]:
             raise cut_off(file.label, "a table does not end")
         body = _LEADING_ARGUMENTS.sub("", text[begin.end() : end], count=1)
         grids[f"table {number}"] = _as_grid(body)
+    if not grids:
+        grids["table 1"] = _bare_grid(text)
     return read_grids(grids, reading)
+
+
+def _bare_grid(text: str) -> Grid:
+    """Cut rows that have no environment around them, and that stand on a line each."""
+    lines = (line.lstrip("#").rstrip().removesuffix("\\\\") for line in text.splitlines())
+    return _as_grid("\\\\ ".join(lines))
 
 
 def _as_grid(body: str) -> Grid:
@@ -88,10 +100,15 @@ def _as_single_cells(multicolumn: re.Match[str]) -> str:
     return multicolumn["text"] + "&" * (int(multicolumn["columns"]) - 1)
 
 
+def _as_mean_error(errors: re.Match[str]) -> str:
+    return f" ± {(float(errors[1]) + float(errors[2])) / 2:g}"
+
+
 def _plain_text(cell: str) -> str:
     """A cell without its markup."""
     cell = cell.replace("~", " ")
     if _MARKUP.search(cell):
+        cell = _UNEQUAL_ERRORS.sub(_as_mean_error, cell)
         for pattern, symbol in _SYMBOLS:
             cell = re.sub(pattern, symbol, cell)
     return " ".join(cell.split())

@@ -13,6 +13,7 @@ from gwhostdb.errors import InputError
 from gwhostdb.tables.batch import keywords_of, unique_names
 from gwhostdb.tables.columns import ColumnSpec
 from gwhostdb.tables.formats.astropy_header import parse_yaml_header
+from gwhostdb.tables.formats.fixed_widths import FixedWidths, aligned_widths, ruled_widths
 from gwhostdb.tables.formats.text_header import (
     DELIMITERS,
     VISIBLE_DELIMITERS,
@@ -52,6 +53,7 @@ class TextLayout:
     fixed: FixedLayout | None = None
     spans: Sequence[Span] = ()  # where each heading stands, if spaces part them
     by_hand: bool = True  # a person may have typed it
+    widths: FixedWidths | None = None  # where each column stands, if the lines show it
 
     @property
     def null(self) -> str:
@@ -81,6 +83,8 @@ def detect_layout(lines: Sequence[str], reading: Reading) -> TextLayout:
             keywords=_keywords_in(lines[: header.line_index]),
             spans=heading_spans(lines[header.line_index], header.cells) if header.delimiter == " " else (),
         )
+        if header.delimiter == " ":
+            layout = _with_fixed_widths(lines, header.line_index, layout)
         return _with_units(lines, layout, reading)
     if not content:
         raise InputError(f"{label} has no header and no rows", advice="give a table")
@@ -89,6 +93,24 @@ def detect_layout(lines: Sequence[str], reading: Reading) -> TextLayout:
 
 def _is_blank_or_rule(line: str) -> bool:
     return not line.strip() or bool(RULE.fullmatch(line))
+
+
+def _with_fixed_widths(lines: Sequence[str], header_index: int, layout: TextLayout) -> TextLayout:
+    """Add where the columns stand, if a rule of dashes under the header shows it, or the rows are aligned."""
+    header = lines[header_index]
+    if is_comment(header):
+        header = header.lstrip("# ").rjust(len(header))
+    below = lines[header_index + 1 :]
+    for line in below[:_MAX_LINES_BELOW_HEADER]:
+        widths = ruled_widths(line)
+        headings = widths.cut(header) if widths else None
+        if headings and all(headings):
+            names = unique_names(headings)
+            return dataclasses.replace(
+                layout, names=names, spans=heading_spans(header, headings), widths=widths
+            )
+    rows = [line for line in below if not _is_blank_or_rule(line) and not is_comment(line)]
+    return dataclasses.replace(layout, widths=aligned_widths(layout.spans, rows))
 
 
 def _with_given_names(lines: Sequence[str], first_row: int, reading: Reading) -> TextLayout:
@@ -161,6 +183,8 @@ def _units_in_line(
     width = len(layout.names)
     cells = cells_of(line, layout.delimiter)
     if layout.delimiter == " ":
+        if len(cells) != width and layout.widths:
+            cells = layout.widths.cut(line) or cells
         if len(cells) != width:
             cells = spaced_cells(line, width, layout.spans, ())
         if len(cells) != width:
@@ -187,11 +211,7 @@ def _without_header(rows: list[str], skip: int, reading: Reading) -> TextLayout:
     cells = _most_like_a_header(rows, spec)
     if spec.candidates(cells) and not any(COORDINATE.fullmatch(cell) for cell in cells):
         reading.select(unique_names(cells))  # which raises, and names the column that is lacking
-    raise InputError(
-        f"{label} has no header line that names {' and '.join(spec.required)}",
-        advice="add one, map yours with "
-        "--column ra=NAME --column dec=NAME, or name the columns with --header name,ra,dec",
-    )
+    raise spec.lacks_header(label)
 
 
 def _published_layout(fixed: FixedLayout, rows: list[str], skip: int, label: str) -> TextLayout:

@@ -52,6 +52,8 @@ def parse_by_line(
             if may_mend:
                 kinds = kinds or _column_kinds(sample)
                 mended = _mended(fields, layout, max(angle_columns), kinds)
+            elif reading.by_hand and layout.by_hand and layout.delimiter == "\t":
+                mended = _without_aligning_tabs(fields, layout.names)
             if not mended:
                 detail = f"{len(fields)}, not {width}" if fields else "its cells stand under no one heading"
                 reading.log.reject(number, "wrong number of fields", detail)
@@ -77,7 +79,8 @@ def _split_records(
         if not line.strip(layout.delimiter + ' \t"') or RULE.fullmatch(line):
             continue
         if layout.delimiter == " " and line_count == 1 and layout.by_hand:
-            fields = spaced_cells(line, width, layout.spans, angle_columns)
+            by_place = layout.widths.cut(line) if layout.widths else None
+            fields = by_place or spaced_cells(line, width, layout.spans, angle_columns)
         # A whole row that starts as "#12" does is numbered, not commented out.
         if is_comment(line) and (len(fields) != width or not line.lstrip("# ")[:1].isdigit()):
             if not line.startswith(("#INFO", "#END")):

@@ -11,7 +11,9 @@ COORDINATE = re.compile(r"[-+−]?\d[\d.:hdms ]*")
 
 _SPACED_ANGLE = re.compile(r"[-+−]?\d{1,2}[hd°]? \d{1,2}[m'′]? \d{1,2}([.,]\d*)?[s\"″]?")
 _DAY = r"(\d+[-/.]\w+[-/.]\d+|\d+ [A-Za-z]{3,9} \d+|[A-Z][a-z]{2,8} \d{1,2},? \d{4})"
-_SPACED_NAME_OR_TIME = (
+_SPACED_VALUE = (
+    re.compile(r"[-+]?[\d.]+ ?(±|\+/?-) ?[\d.]+"),
+    re.compile(r"[<>] [\d.]+"),
     re.compile(r"(AT|SN|TDE|FRB) \d{4,8}[A-Za-z]{1,4}"),
     re.compile(rf"{_DAY}( \d{{1,2}}:\d\d(:[\d.]+)?(Z|[+-][\d:]+)?)?"),
 )
@@ -57,13 +59,13 @@ def is_numeric(cell: str) -> bool:
 
 
 def rejoined(words: list[str], angle_columns: Sequence[int]) -> list[str]:
-    """Join the words that make up one field, such as 13 09 48.1, AT 2017gfo, or a date and its time.
+    """Join the words that make up one field, such as 13 09 48.1, AT 2017gfo, 19.5 ± 0.1, or a date and its time.
 
     `angle_columns` has the indices of the fields that are angles.
     """
     fields: list[str] = []
     while words:
-        patterns = (_SPACED_ANGLE,) if len(fields) in angle_columns else _SPACED_NAME_OR_TIME
+        patterns = (_SPACED_ANGLE,) if len(fields) in angle_columns else _SPACED_VALUE
         count = _words_in_first_field(words, patterns)
         fields.append(" ".join(words[:count]))
         words = words[count:]
