@@ -20,6 +20,7 @@ NAMES = (
     "service",
     "memory",
     "ingest",
+    "photometry",
     "slices",
     "impostors",
     "coverage",

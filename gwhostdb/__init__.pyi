@@ -13,6 +13,7 @@ from .report.field import plot_field as plot_field
 from .report.figures import save_figures as save_figures
 from .report.light_curve import plot_light_curve as plot_light_curve
 from .report.page import write_report as write_report
+from .report.photometry import plot_photometry as plot_photometry
 from .report.pointings import plot_pointings as plot_pointings
 from .report.significance import plot_significance as plot_significance
 from .report.sky import plot_marginal as plot_marginal

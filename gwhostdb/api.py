@@ -16,7 +16,7 @@ from gwhostdb.results.table import Result
 from gwhostdb.settings import Population, Settings
 from gwhostdb.store import layout, session
 from gwhostdb.store.snapshot import Snapshot
-from gwhostdb.tables.options import ReadOptions
+from gwhostdb.tables.options import ReadOptions, for_photometry_alone, with_merger
 from gwhostdb.types import (
     FilePath,
     Footprints,
@@ -298,6 +298,30 @@ class Store:
                 progress,
             )
 
+    def photometry(self, *files: TableLike, read: ReadOptions | None = None) -> Result:
+        """The points in files or tables of photometry, as a ranking would be given them. The store is not touched.
+
+        Parameters
+        ----------
+        files
+            Light curves, in any of the forms that docs/photometry.md lists.
+        read
+            What the files leave open. Its `columns` and `header` apply to them.
+
+        Returns
+        -------
+        Result
+            A row for each point, with its AB magnitude or limit beside what the file gave. `meta` has `left_out`,
+            `bad_rows`, `warnings`, `notes`, `unplaced_bands` and `bands_outside_optical`.
+        """
+        from gwhostdb.inputs.photometry.account import account_of
+        from gwhostdb.inputs.photometry.read import read_photometry
+        from gwhostdb.tables.log import ReadLog
+
+        log = ReadLog()
+        points = read_photometry(files, log, for_photometry_alone(read))
+        return Result(points, account_of(points, log))
+
     def photoz_calibration(self) -> Result:
         """How each catalog's photometric redshifts compare with the store's spectra of the same galaxies."""
         from gwhostdb.lookups.calibration import calibration_table
@@ -374,7 +398,7 @@ class Store:
         mag_limit: float | None = None,
         depth_mag: float | None = None,
         priority: int | None = None,
-        band: str = "B",
+        band: str | None = None,
         size_kind: str = "D25",
         read: ReadOptions | None = None,
         refresh: bool = False,
@@ -385,6 +409,7 @@ class Store:
         """Mirror a catalog from files or tables in memory, or with none given, over the network.
 
         `depth_mag` states that a table of your own holds the galaxies down to that magnitude in r.
+        `band` is that of a table with no column for it; for galaxies it is B by default.
         There is a report for each catalog involved. If a service fails, what did arrive is committed and
         `ServiceError` is raised, with the reports in its `reports`.
         """

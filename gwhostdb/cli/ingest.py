@@ -5,11 +5,20 @@ from typing import Annotated
 from typer import Argument, Option
 
 import gwhostdb
-from gwhostdb.cli.options import Region, Scheduler, read_options, region_options, shared, store_option
+from gwhostdb.cli.options import (
+    PhotometryOptions,
+    Region,
+    Scheduler,
+    photometry_options,
+    read_options,
+    region_options,
+    shared,
+    store_option,
+)
 from gwhostdb.errors import ServiceError
 
 
-@shared(region=region_options, store=store_option, read=read_options)
+@shared(region=region_options, store=store_option, read=read_options, of_photometry=photometry_options)
 def ingest(
     catalog: Annotated[
         str,
@@ -41,7 +50,9 @@ def ingest(
     priority: Annotated[
         int | None, Option(help="The lowest leads in merging. GLADE+ has 10, a table 30.")
     ] = None,
-    band: Annotated[str, Option(help="The band of a table's mag column.")] = "B",
+    band: Annotated[
+        str | None, Option(help="The band of a table's mag column. Default: B for galaxies.")
+    ] = None,
     size_kind: Annotated[
         str, Option(help="What a table's sizes are: D25, K20, half-light, Kron or moment.")
     ] = "D25",
@@ -53,6 +64,7 @@ def ingest(
     region: Region,
     store: "gwhostdb.Store",
     read: "gwhostdb.ReadOptions",
+    of_photometry: PhotometryOptions,
 ) -> None:
     """Mirror a catalog into the store."""
     from gwhostdb.cli import show
@@ -72,7 +84,7 @@ def ingest(
                 priority=priority,
                 band=band,
                 size_kind=size_kind,
-                read=read,
+                read=of_photometry.added_to(read),
                 refresh=refresh,
                 dry_run=dry_run,
                 progress=progress,

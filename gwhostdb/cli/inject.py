@@ -9,11 +9,13 @@ from gwhostdb.cli.options import (
     Map,
     Output,
     Photometry,
+    PhotometryOptions,
     Plot,
     Scheduler,
     Templates,
     Time,
     output_options,
+    photometry_options,
     read_options,
     scoring_options,
     shared,
@@ -24,7 +26,13 @@ from gwhostdb.cli.options import (
 _HEADER = ("score", "recovered at 1%", "at 10%", "observe for 50%", "for 90%")
 
 
-@shared(store=store_option, output=output_options, settings=scoring_options, read=read_options)
+@shared(
+    store=store_option,
+    output=output_options,
+    settings=scoring_options,
+    read=read_options,
+    of_photometry=photometry_options,
+)
 def inject(
     skymap: Map,
     transients: Annotated[
@@ -71,6 +79,7 @@ def inject(
     output: Output,
     settings: "gwhostdb.Settings",
     read: "gwhostdb.ReadOptions",
+    of_photometry: PhotometryOptions,
 ) -> None:
     """Measure how often each score would find the counterpart, for this map and this store."""
     from gwhostdb.cli import show
@@ -96,7 +105,7 @@ def inject(
             photometry=photometry,
             population=population,
             settings=settings,
-            read=read,
+            read=of_photometry.added_to(read),
             scheduler=scheduler,
             progress=progress,
         )

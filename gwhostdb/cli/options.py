@@ -1,5 +1,6 @@
 """Options that several commands share. A decorator adds each group, and passes it on as one object."""
 
+import dataclasses
 import functools
 import inspect
 import tomllib
@@ -241,6 +242,60 @@ def read_options(
         date_only=date_only,
         encoding=encoding,
     )
+
+
+@dataclass(frozen=True)
+class PhotometryOptions:
+    """What the user says of photometry alone, in a command that may read other tables too."""
+
+    band: str | None
+    header: str | None
+    mag_system: str | None
+    trigger: str | None
+
+    def added_to(self, read: "ReadOptions") -> "ReadOptions":
+        """The options for all tables, with these, and with each `--column photometry.OURS=THEIRS` set apart."""
+        from gwhostdb.tables.options import PHOTOMETRY_PREFIX
+
+        others = {}
+        photometry_columns = {}
+        for ours, theirs in read.columns.items():
+            if ours.startswith(PHOTOMETRY_PREFIX):
+                photometry_columns[ours.removeprefix(PHOTOMETRY_PREFIX)] = theirs
+            else:
+                others[ours] = theirs
+        return dataclasses.replace(
+            read,
+            columns=others,
+            photometry_columns=photometry_columns,
+            photometry_header=self.header.split(",") if self.header else (),
+            photometry_band=self.band,
+            mag_system=self.mag_system,
+            trigger=self.trigger,
+        )
+
+
+def photometry_options(
+    photometry_band: Annotated[
+        str | None, Option(metavar="NAME", help="The band of photometry that names none.")
+    ] = None,
+    photometry_header: Annotated[
+        str | None,
+        Option(
+            metavar="A,B,C",
+            help="Column names for photometry with no header. --column photometry.OURS=THEIRS maps a single one.",
+        ),
+    ] = None,
+    mag_system: Annotated[
+        str | None, Option(metavar="AB|Vega", help="The system of photometry that states none.")
+    ] = None,
+    trigger: Annotated[
+        str | None,
+        Option(metavar="UTC", help="What times such as T-T0 count from. Default: the merger, if known."),
+    ] = None,
+) -> PhotometryOptions:
+    """Collect the options that say what a file of photometry leaves open."""
+    return PhotometryOptions(photometry_band, photometry_header, mag_system, trigger)
 
 
 def settings_options(

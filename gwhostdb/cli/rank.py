@@ -14,12 +14,14 @@ from gwhostdb.cli.options import (
     Model,
     Output,
     Photometry,
+    PhotometryOptions,
     Scheduler,
     Templates,
     Time,
     Top,
     figure_options,
     output_options,
+    photometry_options,
     read_options,
     scoring_options,
     shared,
@@ -37,6 +39,7 @@ HostsOut = Annotated[Path | None, Option(metavar="FILE", help="Save every galaxy
     figures=figure_options,
     settings=scoring_options,
     read=read_options,
+    of_photometry=photometry_options,
 )
 def rank(
     skymap: Map,
@@ -104,6 +107,7 @@ def rank(
     figures: Figures,
     settings: "gwhostdb.Settings",
     read: "gwhostdb.ReadOptions",
+    of_photometry: PhotometryOptions,
 ) -> None:
     """Rank transients as counterparts of a gravitational-wave event."""
     from gwhostdb.cli import show
@@ -143,7 +147,7 @@ def rank(
             fetch=fetch_from.split(",") if fetch_from else fetch,
             all_hosts=bool(hosts_out),
             settings=settings,
-            read=read,
+            read=of_photometry.added_to(read),
             scheduler=scheduler,
             progress=progress,
         )

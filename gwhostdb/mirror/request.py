@@ -29,7 +29,7 @@ from gwhostdb.sky.skymap import SkyMap
 from gwhostdb.store.scratch import scratch_folder
 from gwhostdb.store.snapshot import Snapshot
 from gwhostdb.tables.log import ReadLog
-from gwhostdb.tables.options import ReadOptions
+from gwhostdb.tables.options import ReadOptions, for_photometry_alone
 from gwhostdb.transients.lists import TransientList
 from gwhostdb.types import Progress, TableLike
 from gwhostdb.workers import Workers
@@ -40,6 +40,7 @@ _SIDE_TABLE_INGESTERS: dict[str, Callable[[Path, Job, Sequence[Any]], IngestRepo
     "photometry": ingest_photometry,
     "orbits": ingest_orbits,
 }
+_BAND_OF_GALAXIES = "B"
 _LIKELY_HOST = 0.05  # the least p_host of a galaxy that is worth looking up
 _LOOK_UP_ARCSEC = 5.0
 _MAX_BAD_ROWS_NOTED = 10
@@ -66,7 +67,7 @@ class Request:
     mag_limit: float | None = None
     depth_mag: float | None = None
     priority: int | None = None
-    band: str = "B"
+    band: str | None = None
     size_kind: str = "D25"
     read: ReadOptions | None = None
     refresh: bool = False
@@ -105,6 +106,8 @@ def _ingest(request: Request, workers: Workers, progress: Progress) -> list[Outc
     vizier_table = _vizier_table(request, recipe)
     if vizier_table:
         request = dataclasses.replace(request, files=())
+    if recipe.role == "photometry":
+        request = dataclasses.replace(request, read=for_photometry_alone(request.read, request.band))
     _check_combination(request, recipe)
     _check_values(request, recipe)
     recipe = _with_users_changes(recipe, request)
@@ -237,7 +240,7 @@ def _make_job(
         check_name(recipe.name if request.name is None else request.name),
         log,
         options=request.read if request.read and reads_users_table else ReadOptions(),
-        band=request.band,
+        band=request.band or _BAND_OF_GALAXIES,
         size_kind=request.size_kind,
         region=extent.region if extent else None,
         mag_limit=request.mag_limit if recipe.role == "galaxies" else None,

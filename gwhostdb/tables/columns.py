@@ -66,6 +66,11 @@ class ColumnSpec:
     given: Collection[str] = ()  # the user said where these are
     # Which columns the file's own account of them makes which of ours. That goes before their names.
     described: Callable[[Mapping[str, ColumnMetadata]], dict[str, Tiers]] | None = None
+    prefix: str = ""  # of our names in --column, where a command reads tables of two kinds
+
+    def option(self, ours: str) -> str:
+        """How the user says where one of our columns is."""
+        return f"--column {self.prefix}{ours}=NAME"
 
     def with_overrides(self, columns: Mapping[str, str]) -> ColumnSpec:
         """Take the user's word for where some columns are. These must then exist; "-" means that there is none."""
@@ -128,13 +133,26 @@ class ColumnSpec:
 
     def lacks(self, ours: str, names: Sequence[str], label: str) -> InputError:
         """The error for a table that lacks one of our columns."""
-        shown = ", ".join(name[:_LONGEST_NAME_SHOWN] for name in names[:_MOST_NAMES_SHOWN])
-        if len(names) > _MOST_NAMES_SHOWN:
-            shown += ", ..."
         return InputError(
-            f"{label} has no column {self.spellings[ours][0]!r} (it has {shown})",
-            advice=f"add it, or say which to use with --column {ours}=NAME",
+            f"{label} has no column {self.spellings[ours][0]!r} (it has {listed(names)})",
+            advice=f"add it, or say which to use with {self.option(ours)}",
         )
+
+    def lacks_header(self, label: str) -> InputError:
+        """The error for text in which no line names the columns."""
+        return InputError(
+            f"{label} has no header line that names {' and '.join(self.required)}",
+            advice="add one, map yours with "
+            "--column ra=NAME --column dec=NAME, or name the columns with --header name,ra,dec",
+        )
+
+
+def listed(names: Sequence[str]) -> str:
+    """The first few of a table's headings, for a message."""
+    shown = ", ".join(name[:_LONGEST_NAME_SHOWN] for name in names[:_MOST_NAMES_SHOWN])
+    if len(names) > _MOST_NAMES_SHOWN:
+        shown += ", ..."
+    return shown
 
 
 class _Headings:
@@ -198,11 +216,11 @@ def _without(tiers: Tiers, unwanted: Collection[str]) -> Tiers:
     return [tier for tier in remaining if tier]
 
 
-def ambiguous_columns(label: str, ours: str, names: Sequence[str]) -> InputError:
+def ambiguous_columns(label: str, ours: str, names: Sequence[str], prefix: str = "") -> InputError:
     """The error for columns that have equal claims to be `ours`, and different values."""
     return InputError(
         f"{label} has several columns that could be {ours} ({', '.join(names[:6])})",
-        advice=f"rename one, or choose with --column {ours}=NAME",
+        advice=f"rename one, or choose with --column {prefix}{ours}=NAME",
     )
 
 
@@ -210,10 +228,11 @@ def choose(ours: str, tiers: Tiers, batch: Batch, reading: Reading) -> list[str]
     """List the columns that could be `ours`, with the one to use first. The log is told of any choice that was made."""
     assert reading.spec is not None
     log = reading.log
+    option = reading.spec.option(ours)
     faults = _faults(ours, tiers, batch, reading)
     usable = [name for name in flattened(tiers) if name not in faults]
     if not usable:
-        _note_faults(log, ours, tiers, faults, chosen=None)
+        _note_faults(log, option, ours, tiers, faults, chosen=None)
         return []
     if len(usable) > 1:
         usable = [name for name in usable if _has_values(batch.table[name])] or usable[:1]
@@ -223,13 +242,13 @@ def choose(ours: str, tiers: Tiers, batch: Batch, reading: Reading) -> list[str]
     rivals = [name for name in usable[1:] if not _agree(batch.table[best], batch.table[name])]
     equal_rivals = [name for name in rivals if name in best_tier]
     if equal_rivals and ours not in reading.spec.minor:
-        raise ambiguous_columns(log.label, ours, [best, *equal_rivals])
+        raise ambiguous_columns(log.label, ours, [best, *equal_rivals], reading.spec.prefix)
 
-    _note_faults(log, ours, tiers, faults, chosen=best)
+    _note_faults(log, option, ours, tiers, faults, chosen=best)
     if equal_rivals or (rivals and key_of(best) != key_of(ours)):
         passed_over = ", ".join(map(repr, rivals[:3]))
         log.note(
-            f"{log.label}: column {best!r} is taken as {ours}, not {passed_over} (--column {ours}=NAME changes that)"
+            f"{log.label}: column {best!r} is taken as {ours}, not {passed_over} ({option} changes that)"
         )
     return usable
 
@@ -245,16 +264,14 @@ def _faults(ours: str, tiers: Tiers, batch: Batch, reading: Reading) -> dict[str
 
 
 def _note_faults(
-    log: ReadLog, ours: str, tiers: Tiers, faults: Mapping[str, str], chosen: str | None
+    log: ReadLog, option: str, ours: str, tiers: Tiers, faults: Mapping[str, str], chosen: str | None
 ) -> None:
     """Say why columns were ruled out, if their names were at least as good as the chosen one's."""
     instead = "" if chosen is None else f", so {chosen!r} is {ours}"
     for tier in tiers:
         for name in tier:
             if name in faults:
-                log.note(
-                    f"{log.label}: column {name!r} {faults[name]}{instead} (--column {ours}=NAME changes that)"
-                )
+                log.note(f"{log.label}: column {name!r} {faults[name]}{instead} ({option} changes that)")
         if chosen in tier:
             break
 

@@ -2,11 +2,14 @@
 
 import codecs
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
 from gwhostdb.errors import InputError
+from gwhostdb.types import TimeLike
+
+PHOTOMETRY_PREFIX = "photometry."  # in --column photometry.name=event
 
 _CHOICES = {
     "ra_unit": ("deg", "hour", "rad"),
@@ -17,7 +20,10 @@ _CHOICES = {
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """How to read a transient list or a galaxy table. Each field has a command-line option of its name."""
+    """How to read a transient list, a galaxy table or photometry. Each field has a command-line option.
+
+    Where a list and photometry are read together, `columns` and `header` are the list's.
+    """
 
     columns: Mapping[str, str] = field(default_factory=dict)  # our name: the table's (--column)
     header: Sequence[str] = ()  # column names for a text file that has none
@@ -25,6 +31,11 @@ class ReadOptions:
     date_order: str | None = None  # of dates like 01/02/2024: dmy, mdy or ymd
     date_only: str | None = None  # the time of a date that has none: start or end of the day
     encoding: str | None = None
+    photometry_columns: Mapping[str, str] = field(default_factory=dict)  # --column photometry.OURS=THEIRS
+    photometry_header: Sequence[str] = ()  # column names for photometry that has none
+    photometry_band: str | None = None  # of photometry that names none
+    mag_system: str | None = None  # of photometry that states none: AB or Vega
+    trigger: TimeLike | None = None  # what times such as "T - T0" count from, if not the merger
 
     def __post_init__(self) -> None:
         for name, allowed in _CHOICES.items():
@@ -32,6 +43,8 @@ class ReadOptions:
             if value not in (None, *allowed):
                 option = name.replace("_", "-")
                 raise InputError(f"--{option} is {value!r}", advice=f"use {' or '.join(allowed)}")
+        if self.mag_system is not None and str(self.mag_system).lower() not in ("ab", "vega"):
+            raise InputError(f"--mag-system is {self.mag_system!r}", advice="use AB or Vega")
         try:
             codecs.encode("", self.encoding or "utf-8")
         except (LookupError, TypeError):
@@ -54,3 +67,14 @@ def with_merger(options: ReadOptions | None, merger: np.datetime64 | None) -> Re
     given = options or ReadOptions()
     chosen = {option.name: getattr(given, option.name) for option in fields(ReadOptions)}
     return EventReadOptions(**chosen, merger=merger)
+
+
+def for_photometry_alone(options: ReadOptions | None, band: str | None = None) -> ReadOptions:
+    """The options of a command that reads no other table, where --column, --header and --band are photometry's."""
+    given = options or ReadOptions()
+    return replace(
+        given,
+        photometry_columns={**given.columns, **given.photometry_columns},
+        photometry_header=given.photometry_header or given.header,
+        photometry_band=given.photometry_band or band,
+    )

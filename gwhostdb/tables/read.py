@@ -68,6 +68,7 @@ FORMATS = (
     Format(r"#\s+1 [A-Z_]+\b.*\n#\s+\d+ [A-Z_]+", partial(read_described, "sextractor")),
     Format(r"(?!#)[\s\S]*Byte-by-byte Description", partial(read_described, "cds")),
     Format(rf"(?=[\\%])[\s\S]*{latex.START}", latex.read_latex),
+    Format(latex.BARE_ROWS, latex.read_latex),
     Format("", read_delimited, streams=True),
 )
 
@@ -94,7 +95,7 @@ def _batches(source: TableLike | OpenFile, reading: Reading, max_bytes: float, l
         reading.log.place = "row"
         file_format = _format_of(source)
         if max_bytes < float("inf"):
-            _refuse_if_too_long(source, file_format)
+            _refuse_if_too_long(source, file_format, reading.max_rows or MAX_LIST_ROWS)
         yield from file_format.read(source, reading)
     else:
         reading.log.label = label or "the table"
@@ -111,13 +112,21 @@ def _format_of(file: OpenFile) -> Format:
 
 def read_whole(source: TableLike | OpenFile, reading: Reading, label: str = "") -> Batch:
     """Read a table that is to be held in memory, as one batch. Raises LimitError if it is too large for that."""
+    whole = read_cells(source, reading, label)
+    reading.choose_columns(whole)
+    return whole
+
+
+def read_cells(source: TableLike | OpenFile, reading: Reading, label: str = "") -> Batch:
+    """Like `read_whole`, but it leaves the choice among the columns to the caller."""
+    max_rows = reading.max_rows or MAX_LIST_ROWS
     batches = []
     row_count = 0
     for batch in _batches(source, reading, MAX_LIST_BYTES, label):
         batches.append(batch)
         row_count += len(batch.numbers)
-        if row_count > MAX_LIST_ROWS:
-            raise _too_many(reading.log.label, "rows")
+        if row_count > max_rows:
+            raise _too_many(reading.log.label, max_rows, "rows")
     whole = dataclasses.replace(
         batches[0],
         table=_concatenated([batch.table for batch in batches]).combine_chunks(),
@@ -125,7 +134,6 @@ def read_whole(source: TableLike | OpenFile, reading: Reading, label: str = "") 
     )
     if isinstance(reading.options, EventReadOptions):
         whole = dataclasses.replace(whole, merger_mjd=float(to_mjd(np.array(reading.options.merger))))
-    reading.choose_columns(whole)
     return whole
 
 
@@ -141,32 +149,32 @@ def _all_text(table: pa.Table) -> pa.Table:
     return pa.table([values.as_text(column) for column in table.columns], table.column_names)
 
 
-def _too_many(label: str, what: str) -> LimitError:
-    return LimitError(f"{label} is over the limit of {MAX_LIST_ROWS:,} {what}", advice="split it")
+def _too_many(label: str, limit: int, what: str) -> LimitError:
+    return LimitError(f"{label} is over the limit of {limit:,} {what}", advice="split it")
 
 
-def _refuse_if_too_long(file: OpenFile, file_format: Format) -> None:
+def _refuse_if_too_long(file: OpenFile, file_format: Format, max_rows: int) -> None:
     """Measure a file before it is parsed, which takes far more time and memory."""
     if file_format.size:
         size = file_format.size(file)
     else:
-        size = _measure(file, limit_lines=file_format.read is read_delimited)
+        size = _measure(file, max_rows if file_format.read is read_delimited else None)
     file.stream.seek(0)
     limit = file.max_bytes if file_format.streams else MAX_UNSTREAMED_BYTES
     if size > limit:
         raise too_large(file.label, limit)
 
 
-def _measure(file: OpenFile, limit_lines: bool) -> int:
-    """Count a file's unpacked bytes. With `limit_lines`, stop with LimitError if it has too many lines."""
+def _measure(file: OpenFile, max_rows: int | None) -> int:
+    """Count a file's unpacked bytes. With `max_rows`, stop with LimitError if it has too many lines."""
     size = 0
     lines = 0
     for chunk in iter(lambda: file.stream.read(_CHUNK_BYTES), b""):
         size += len(chunk)
-        if limit_lines:
+        if max_rows:
             lines += max(chunk.count(b"\n"), chunk.count(b"\r"))
-            if lines > MAX_LIST_ROWS + _LINES_ABOVE_ROWS:
-                raise _too_many(file.label, "lines")
+            if lines > max_rows + _LINES_ABOVE_ROWS:
+                raise _too_many(file.label, max_rows, "lines")
     return size
 
 

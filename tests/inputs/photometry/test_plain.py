@@ -1,5 +1,6 @@
 import gzip
 import json
+import re
 from pathlib import Path
 
 import astropy.units as u
@@ -162,13 +163,14 @@ def test_nothing_gives_no_points(read):
 @pytest.mark.parametrize(
     ("source", "cause"),
     [
-        ("name,mjd,g,r\na,59000,19,19\n", "no column 'band'"),
+        ("name,mjd,mag\na,59000,19\n", "no column 'band'"),
         ("name,ra,dec\na,1,2\n", "no column 'mjd'"),
         ("mjd,band,brightness\n59000,g,19\n", "no column of magnitudes"),
         ("mjd,band,mag_auto,limit\n59000,g,19,21\n", "no column of magnitudes"),
         ("mjd,band,flux,fluxerr\n59000,g,190,1\n", "no zero point"),
         ("mjd,band,mag,magnitude\n59000,g,19,20\n", "several columns"),
-        ("time,band,mag\n1.5,g,19\n", "bad date"),
+        ("time,band,mag\nsoon,g,19\n", "bad date"),
+        ("1,2\n3,4\n", "no header line"),
         ("mjd,band,mag,limit\n59000,g,19,21\nmjd,band,limit,mag\n59001,g,21,19\n", "different header"),
         ("name,mjd,band,mag\n1.70028E+17,59000,g,19\n", "lost digits"),
         ({"name": [2.0**57], "mjd": [59000], "band": ["g"], "mag": [19]}, "lost digits"),
@@ -180,4 +182,5 @@ def test_bad_input_is_refused_in_one_line(read, source, cause):
     with pytest.raises(InputError, match=cause) as caught:
         read(source)
     assert "; " in (line := str(caught.value))
-    assert not any(text in line for text in ("\n", "--column", "--header"))
+    assert "\n" not in line
+    assert not re.search(r"--header|--column (?!photometry\.)", line), "those are the list's"

@@ -31,6 +31,7 @@ def test_plain_tables(data, name):
     assert log.left_out.total() <= 4 + len(given) / 1000
     given = given[given.system == "AB"] if "system" in given else given
     given = given.assign(mag=given.mag.mask(given.upper_limit)) if "upper_limit" in given else given
+    given = given[~(given.mag_err > 0.3619)]  # under 3σ
     both = given.merge(found, "left", ["name", "mjd", "band", "mag"], indicator=True)
     assert (both["_merge"] != "both").sum() <= log.left_out["repeat of another point"]
 

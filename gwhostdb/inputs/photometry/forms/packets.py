@@ -2,48 +2,67 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any
+from typing import NamedTuple
 
 from gwhostdb.inputs.photometry.sheet import Sheet
 from gwhostdb.inputs.photometry.source import Source
 from gwhostdb.tables.formats import packets
+from gwhostdb.tables.formats.packets import Record
 
-_ZTF, _RUBIN = ("jd", "fid"), ("midpointMjdTai", "band", "psfFlux", "psfFluxErr", "timeWithdrawnMjdTai")
-# The few fields that are kept of the hundred in a row, by survey and by whether the row is forced.
-_FIELDS = {
-    (True, False): (*_ZTF, "ra", "dec", "magpsf", "sigmapsf", "diffmaglim", "isdiffpos"),
-    (True, True): (*_ZTF, "forcediffimflux", "forcediffimfluxunc", "magzpsci", "procstatus"),
-    (False, False): (*_RUBIN, "ra", "dec", "isNegative", "psfFlux_flag"),
-    (False, True): _RUBIN,
-}
+
+class _Survey(NamedTuple):
+    """Where a survey's packets keep their points, and the few fields that are wanted of the hundred in each."""
+
+    alert_fields: tuple[str, ...]
+    forced_part: str
+    forced_fields: tuple[str, ...]
+
+
+_RUBIN_FIELDS = ("midpointMjdTai", "band", "psfFlux", "psfFluxErr", "timeWithdrawnMjdTai")
+_ZTF = _Survey(
+    alert_fields=("jd", "fid", "ra", "dec", "magpsf", "sigmapsf", "diffmaglim", "isdiffpos"),
+    forced_part="fp_hists",
+    forced_fields=("jd", "fid", "forcediffimflux", "forcediffimfluxunc", "magzpsci", "procstatus"),
+)
+_RUBIN = _Survey(
+    alert_fields=(*_RUBIN_FIELDS, "ra", "dec", "isNegative", "psfFlux_flag"),
+    forced_part="prvDiaForcedSources",
+    forced_fields=_RUBIN_FIELDS,
+)
 
 
 def fits(source: Source) -> bool:
-    return bool(source.file and packets.is_binary(source.file)) or any(
-        map(packets.is_packet, source.records or ())
-    )
+    if source.file and packets.is_binary(source.file):
+        return True
+    return any(map(packets.is_packet, source.records or ()))
 
 
 def sheets(source: Source) -> Iterator[Sheet]:
-    log, label = source.log, source.log.label
-    log.place = "packet"
-    if source.file and packets.is_binary(source.file):
-        found = packets.packets_in(source.file)
-    else:
-        found = packets.checked(iter(source.records or ()), label)
-    rows: dict[tuple[bool, bool], list[dict[str, Any]]] = defaultdict(list)
-    numbers: dict[tuple[bool, bool], list[int]] = defaultdict(list)
-    for number, packet in enumerate(found, start=1):
-        name, is_ztf = packets.name_of(packet, label), packets.is_ztf(packet)
-        forced = packets.rows_of(packet, "fp_hists" if is_ztf else "prvDiaForcedSources", label)
-        for is_forced, part in ((False, packets.history_of(packet, label)), (True, forced)):
+    """A sheet for each survey's alerts, and one for its forced photometry. Rows are numbered by their packets."""
+    label = source.log.label
+    source.log.place = "packet"
+    # Both are by the fields of the sheet.
+    rows: dict[tuple[str, ...], list[Record]] = defaultdict(list)
+    numbers: dict[tuple[str, ...], list[int]] = defaultdict(list)
+    for number, packet in enumerate(_packets_in(source), start=1):
+        name = packets.name_of(packet, label)
+        survey = _ZTF if packets.is_ztf(packet) else _RUBIN
+        parts = {
+            survey.alert_fields: packets.history_of(packet, label),
+            survey.forced_fields: packets.rows_of(packet, survey.forced_part, label),
+        }
+        for fields, part in parts.items():
             if name is None:
-                log.count(packets.UNNAMED, len(part))
-            elif part:
-                key = is_ztf, is_forced
-                rows[key] += [
-                    {"name": name} | {field: row.get(field) for field in _FIELDS[key]} for row in part
-                ]
-                numbers[key] += [number] * len(part)
-    for key in rows:
-        yield source.sheet_of(rows[key], numbers[key])
+                source.log.count(packets.UNNAMED, len(part))
+                continue
+            for row in part:
+                rows[fields].append({"name": name} | {field: row.get(field) for field in fields})
+                numbers[fields].append(number)
+    for fields in rows:
+        yield source.sheet_of_records(rows[fields], numbers[fields])
+
+
+def _packets_in(source: Source) -> Iterator[Record]:
+    if source.file and packets.is_binary(source.file):
+        return packets.packets_in(source.file)
+    return packets.checked(iter(source.records or ()), source.log.label)
