@@ -113,12 +113,13 @@ def _format_of(file: OpenFile) -> Format:
 def read_whole(source: TableLike | OpenFile, reading: Reading, label: str = "") -> Batch:
     """Read a table that is to be held in memory, as one batch. Raises LimitError if it is too large for that."""
     whole = read_cells(source, reading, label)
+    whole = dataclasses.replace(whole, table=whole.table.combine_chunks())
     reading.choose_columns(whole)
     return whole
 
 
 def read_cells(source: TableLike | OpenFile, reading: Reading, label: str = "") -> Batch:
-    """Like `read_whole`, but it leaves the choice among the columns to the caller."""
+    """Like `read_whole`, but it leaves the columns in chunks, and the choice among them to the caller."""
     max_rows = reading.max_rows or MAX_LIST_ROWS
     batches = []
     row_count = 0
@@ -129,7 +130,7 @@ def read_cells(source: TableLike | OpenFile, reading: Reading, label: str = "") 
             raise _too_many(reading.log.label, max_rows, "rows")
     whole = dataclasses.replace(
         batches[0],
-        table=_concatenated([batch.table for batch in batches]).combine_chunks(),
+        table=_concatenated([batch.table for batch in batches]),
         numbers=np.concatenate([batch.numbers for batch in batches]),
     )
     if isinstance(reading.options, EventReadOptions):

@@ -5,6 +5,7 @@ import pyarrow as pa
 
 from gwhostdb.errors import InputError
 from gwhostdb.inputs.photometry import objects, significance, times
+from gwhostdb.inputs.photometry.cells import encoded, with_cells
 from gwhostdb.inputs.photometry.columns import COLUMNS
 from gwhostdb.inputs.photometry.measurements import MEASUREMENTS, Brightness, PointKind, keeping
 from gwhostdb.inputs.photometry.sheet import NO_VALUE, Sheet
@@ -12,7 +13,7 @@ from gwhostdb.tables import values
 from gwhostdb.tables.columns import listed
 
 
-def read_bands(sheet: Sheet) -> values.Column:
+def read_bands(sheet: Sheet) -> pa.DictionaryArray:
     """Each row's band: by its own cell, or else by a keyword of the file, or else by the user's option."""
     keywords = sheet.batch.keywords
     fallback = keywords.get("FILTER") or keywords.get("BAND") or sheet.options.photometry_band
@@ -22,8 +23,11 @@ def read_bands(sheet: Sheet) -> values.Column:
             advice="give the band of a one-filter file with --photometry-band NAME, "
             f"or its column with {COLUMNS.option('band')}",
         )
-    band = values.as_text(sheet.cells(sheet.found.get("band")))
-    return band.fill_null(str(fallback).strip("'\" ")) if fallback else band
+    column = sheet.cells(sheet.found.get("band"))
+    if fallback:
+        return encoded(values.as_text(column).fill_null(str(fallback).strip("'\" ")))
+    given = encoded(column if pa.types.is_string(column.type) else values.as_text(column))
+    return with_cells(given, values.as_text(given.dictionary))
 
 
 def assemble(
@@ -45,7 +49,9 @@ def assemble(
     sheet.drop(is_empty, NO_VALUE)
     _note_doubtful_detections(sheet, mjd, columns["mag"], columns["mag_err"])
 
-    places = {"name": names, "ra": ra, "dec": dec, "mjd": mjd, "band": band}
+    places = {"name": encoded(names), "mjd": mjd, "band": encoded(band)}
+    if not np.isnan(ra).all():
+        places |= {"ra": ra, "dec": dec}
     origins = {
         "kind": np.full(len(sheet), kind, np.int8),
         "source": np.full(len(sheet), sheet.origin.index, np.int32),
@@ -61,7 +67,7 @@ def _note_doubtful_detections(sheet: Sheet, mjd: np.ndarray, mag: np.ndarray, ma
         f"took a magnitude of under {significance.LEAST_SIGMAS:g}σ as a limit at {significance.CERTAIN_SIGMAS:g}σ",
         column,
     )
-    if np.isnan(mag_err[sheet.good]).all():
+    if not (sheet.good & ~np.isnan(mag_err)).any():
         return
     lacks_error = sheet.good & ~np.isnan(mag) & np.isnan(mag_err)
     sheet.remark(

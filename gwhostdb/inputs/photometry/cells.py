@@ -38,12 +38,23 @@ class Measured:
     bad: np.ndarray  # it holds something that cannot be read
 
 
+def no_numbers(count: int) -> np.ndarray:
+    """A column of NaN that takes no memory, and so cannot be written to."""
+    return np.broadcast_to(np.nan, count)
+
+
+def is_among(numbers: np.ndarray, placeholders: tuple[float, ...]) -> np.ndarray:
+    """Which numbers are one of these, or its negative, even after a trip through single precision."""
+    with np.errstate(over="ignore"):
+        return np.isin(np.abs(numbers).astype(np.float32), np.array(placeholders, np.float32))
+
+
 def read_measured(column: values.Column, decimal_comma: bool = True) -> Measured:
     """Read a column of numbers, each of which may have an error, a sign of a limit, or a system."""
     value, bad = values.as_numbers(column, decimal_comma)
     cells = Measured(
         value=value,
-        error=np.full(len(value), np.nan),
+        error=np.full(len(value), np.nan) if bad.any() else no_numbers(len(value)),
         is_bound=np.zeros(len(value), bool),
         is_below=np.zeros(len(value), bool),
         says_ab=np.zeros(len(value), bool),
@@ -108,8 +119,24 @@ def read_errors(column: values.Column, decimal_comma: bool = True) -> tuple[np.n
     return error, bad
 
 
+def encoded(column: values.Column) -> pa.DictionaryArray:
+    """A column as its distinct cells and an index into them. Work on names and bands is then done once for each."""
+    chunks = column if isinstance(column, pa.ChunkedArray) else pa.chunked_array([column])
+    if not pa.types.is_dictionary(column.type):
+        chunks = chunks.dictionary_encode()
+    return chunks.chunk(0) if chunks.num_chunks == 1 else chunks.combine_chunks()
+
+
+def with_cells(column: pa.DictionaryArray, cells: values.Column) -> pa.DictionaryArray:
+    """An encoded column with new text for each of its distinct cells. Some may now be alike, or null."""
+    recoded = encoded(cells)
+    return pa.DictionaryArray.from_arrays(recoded.indices.take(column.indices), recoded.dictionary)
+
+
 def distinct_cells(column: values.Column) -> tuple[np.ndarray, list[str | None]]:
     """Each cell as an index into a list of the distinct cells, and that list."""
-    whole = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
-    encoded = whole.dictionary_encode(null_encoding="encode")
-    return encoded.indices.to_numpy().astype(np.int64), encoded.dictionary.to_pylist()
+    coded = encoded(column)
+    cells = coded.dictionary.to_pylist()
+    if not coded.null_count:
+        return coded.indices.to_numpy(), cells
+    return coded.indices.fill_null(len(cells)).to_numpy(), [*cells, None]

@@ -7,7 +7,13 @@ import numpy as np
 import pyarrow as pa
 
 from gwhostdb.errors import InputError
-from gwhostdb.inputs.photometry.cells import NO_MAGNITUDE, distinct_cells, read_errors, read_measured
+from gwhostdb.inputs.photometry.cells import (
+    NO_MAGNITUDE,
+    distinct_cells,
+    is_among,
+    read_errors,
+    read_measured,
+)
 from gwhostdb.inputs.photometry.sheet import Sheet, is_absurd, without_placeholders
 from gwhostdb.tables import values
 from gwhostdb.tables.metadata import key_of
@@ -94,11 +100,11 @@ def read_fluxes(sheet: Sheet) -> Fluxes:
     )
 
     has_error = (error > 0) & ~is_absurd(error)
-    is_placeholder = _is_among(cells.value, _NINES) & (~has_error | _is_among(error, _NINES))
+    is_placeholder = is_among(cells.value, _NINES) & (~has_error | is_among(error, _NINES))
     if "mag" in sheet.found:
         lacks_mag = values.as_numbers(sheet.cells(sheet.found["mag"]))[0] >= NO_MAGNITUDE
-        is_placeholder |= _is_among(cells.value, _LONG_NINES) & lacks_mag
-    has_error &= ~is_placeholder & ~_is_among(error, _LONG_NINES)
+        is_placeholder |= is_among(cells.value, _LONG_NINES) & lacks_mag
+    has_error &= ~is_placeholder & ~is_among(error, _LONG_NINES)
 
     by_unit = _scales_by_unit(sheet, name)
     zero_point = _zero_points(sheet, name)
@@ -116,12 +122,6 @@ def read_fluxes(sheet: Sheet) -> Fluxes:
             advice="add a column zp, or put the unit in the heading, like flux_uJy",
         )
     return fluxes
-
-
-def _is_among(numbers: np.ndarray, placeholders: tuple[float, ...]) -> np.ndarray:
-    """Which numbers are one of these, or its negative, even after a trip through single precision."""
-    with np.errstate(over="ignore"):
-        return np.isin(np.abs(numbers).astype(np.float32), np.array(placeholders, np.float32))
 
 
 def _scales_by_unit(sheet: Sheet, name: str) -> np.ndarray:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gwhostdb.inputs.photometry.cells import NOT_SEEN, read_magnitudes, read_measured
+from gwhostdb.inputs.photometry.cells import NOT_SEEN, no_numbers, read_magnitudes, read_measured
 from gwhostdb.inputs.photometry.fluxes import magnitude, stated_scale
 from gwhostdb.inputs.photometry.sheet import BAD_STATUS, Sheet
 from gwhostdb.tables import values
@@ -31,8 +31,8 @@ class Limits(NamedTuple):
 
 def read_limits(sheet: Sheet, has_value: np.ndarray) -> Limits:
     """Read every column of depths and of marks. `has_value` says which rows can do without a depth."""
-    depth = np.full(len(sheet), np.nan)
-    ab_depth = np.full(len(sheet), np.nan)
+    depth = no_numbers(len(sheet))
+    ab_depth = no_numbers(len(sheet))
     is_marked = np.zeros(len(sheet), bool)
     own_marks = [sheet.found["upper_limit"]] if "upper_limit" in sheet.found else []
     for name in (*own_marks, *sheet.columns.limits):
@@ -86,7 +86,7 @@ def _remarked(sheet: Sheet, pattern: str) -> np.ndarray:
 
 def is_negative(sheet: Sheet) -> np.ndarray:
     """The rows that are marked as negative subtractions."""
-    by_ztf = values.look_up(sheet.words(sheet.named("isdiffpos")), dict.fromkeys(NEGATIVE_WORDS, True), False)
+    by_ztf = values.matches(sheet.words(sheet.named("isdiffpos")), f"^({'|'.join(NEGATIVE_WORDS)})$")
     return by_ztf | sheet.is_true(sheet.named("isnegative")) | _remarked(sheet, "^negative$")
 
 

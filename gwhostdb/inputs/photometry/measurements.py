@@ -6,7 +6,7 @@ from enum import IntEnum
 import numpy as np
 import pyarrow as pa
 
-from gwhostdb.inputs.photometry.cells import distinct_cells
+from gwhostdb.inputs.photometry.cells import encoded
 
 
 class PointKind(IntEnum):
@@ -36,8 +36,8 @@ class Brightness:
 
 MEASUREMENTS = pa.schema(
     [
-        ("name", pa.string()),
-        ("band", pa.string()),
+        ("name", pa.dictionary(pa.int32(), pa.string())),
+        ("band", pa.dictionary(pa.int32(), pa.string())),
         *((name, pa.float64()) for name in ("ra", "dec", "mjd", "mag", "mag_err", "limit")),
         *((name, pa.float64()) for name in ("flux", "flux_err", "given_mag")),
         ("is_vega", pa.bool_()),
@@ -50,9 +50,11 @@ MEASUREMENTS = pa.schema(
 
 def series_of(table: pa.Table) -> np.ndarray:
     """One number for each object and band."""
-    band_index, bands = distinct_cells(table["band"])
-    name_index = table["name"].combine_chunks().dictionary_encode().indices.to_numpy()
-    return name_index.astype(np.int64) * len(bands) + band_index
+    band = encoded(table["band"])
+    series = encoded(table["name"]).indices.to_numpy().astype(np.int64)
+    series *= len(band.dictionary)
+    series += band.indices.to_numpy()
+    return series
 
 
 def with_columns(table: pa.Table, **columns: np.ndarray) -> pa.Table:

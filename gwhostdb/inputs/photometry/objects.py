@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gwhostdb.inputs.photometry.cells import distinct_cells
+from gwhostdb.inputs.photometry.cells import encoded, no_numbers, with_cells
 from gwhostdb.inputs.photometry.columns import COLUMNS
 from gwhostdb.inputs.photometry.sheet import Sheet
 from gwhostdb.sky.sphere import separation
@@ -29,7 +29,7 @@ _TRANSIENT_NAME = (
 def read_positions(sheet: Sheet) -> tuple[np.ndarray, np.ndarray]:
     """Each row's RA and Dec, or NaN. A point is of use without them, so a bad position costs no row."""
     if "right_ascension" not in sheet.found or "declination" not in sheet.found:
-        return np.full(len(sheet), np.nan), np.full(len(sheet), np.nan)
+        return no_numbers(len(sheet)), no_numbers(len(sheet))
     position = positions.Position((sheet.found["right_ascension"],), (sheet.found["declination"],))
     quiet = Reading(COLUMNS, ReadOptions(), ReadLog(sheet.log.label), position=position)
     ra, dec, is_placed = positions.read_positions(sheet.batch, quiet)
@@ -43,16 +43,16 @@ def read_names(sheet: Sheet, ra: np.ndarray, dec: np.ndarray) -> values.Column:
     if heading is None:
         return _names_by_place(sheet, ra, dec)
     column = sheet.cells(heading)
-    index, distinct = distinct_cells(values.as_text(column))
-    names = values.meaningful_text(pa.array(distinct, pa.string()))
-    known = names.drop_null()
-    if not len(known):
+    given = encoded(column if pa.types.is_string(column.type) else values.as_text(column))
+    tidy = pc.replace_substring_regex(values.meaningful_text(given.dictionary), IAU_NAME, r"\1\2")
+    names = with_cells(given, tidy)
+    if not len(names.dictionary):
         return _names_by_place(sheet, ra, dec)
-    _refuse_rounded_ids(known, pa.types.is_floating(column.type), sheet.log.label)
-    if len(known) == 1:
-        names = names.fill_null(known[0])
-    sheet.reject(~values.present(names)[index], "no name")
-    return pc.replace_substring_regex(names, IAU_NAME, r"\1\2").take(index)
+    _refuse_rounded_ids(names.dictionary, pa.types.is_floating(column.type), sheet.log.label)
+    if len(names.dictionary) == 1:
+        return pa.DictionaryArray.from_arrays(names.indices.fill_null(0), names.dictionary)
+    sheet.reject(~values.present(names), "no name")
+    return names
 
 
 def _refuse_rounded_ids(names: pa.Array, were_floats: bool, label: str) -> None:

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from gwhostdb.arrays import first_of_each
 from gwhostdb.errors import InputError
 from gwhostdb.inputs.photometry import columns, repeats, significance, stacking
-from gwhostdb.inputs.photometry.cells import distinct_cells
+from gwhostdb.inputs.photometry.cells import encoded
 from gwhostdb.inputs.photometry.forms import (
     atlas,
     nmma,
@@ -26,7 +26,7 @@ from gwhostdb.inputs.photometry.forms import (
     tns,
     ztf,
 )
-from gwhostdb.inputs.photometry.measurements import MEASUREMENTS, with_columns
+from gwhostdb.inputs.photometry.measurements import with_columns
 from gwhostdb.inputs.photometry.sheet import Origin, Sheet
 from gwhostdb.inputs.photometry.source import Source
 from gwhostdb.inputs.photometry.systems import AB, VEGA
@@ -86,17 +86,19 @@ def read_photometry(
     options = options or ReadOptions()
     columns.check_names(options.photometry_columns)
     origins = [_origin_of(source, index, options) for index, source in enumerate(sources)]
-    parts = [MEASUREMENTS.empty_table()]
+    parts = []
     for source, origin in zip(sources, origins, strict=True):
         parts += _read_source(source, origin)
         log.absorb(origin.log)
     _check_columns_were_met(origins, options)
 
-    table = _with_positions(pa.concat_tables(parts).combine_chunks())
+    if not any(map(len, parts)):
+        return POINTS.empty_table()
+    table = _with_positions(pa.concat_tables(parts).unify_dictionaries().combine_chunks())
     table = repeats.one_for_each_exposure(table, log)
     table = stacking.stack_nights(table, log)
     table = significance.decide(table, log)
-    table = repeats.without_copies(table, log)
+    table = repeats.without_copies(table.drop_columns(["flux", "flux_err"]), log)
     return _as_points(table, [Path(origin.log.label).name for origin in origins])
 
 
@@ -166,7 +168,7 @@ def _with_positions(table: pa.Table) -> pa.Table:
     lacks_position = np.isnan(ra)
     if lacks_position.all() or not lacks_position.any():
         return table
-    object_index = distinct_cells(table["name"])[0]
+    object_index = np.unique(encoded(table["name"]).indices.to_numpy(), return_inverse=True)[1]
     first_placed = first_of_each(object_index, lacks_position)
     donor = np.where(lacks_position, first_placed[object_index], np.arange(len(table)))
     return with_columns(table, ra=ra[donor], dec=table["dec"].to_numpy()[donor])
@@ -174,7 +176,7 @@ def _with_positions(table: pa.Table) -> pa.Table:
 
 def _as_points(table: pa.Table, source_names: list[str]) -> pa.Table:
     """The measurements in schema POINTS, with nulls in place of NaN, and in any field that no reader fills."""
-    found = {"name": table["name"], "band": table["band"]}
+    found = {name: table[name].cast(pa.string()) for name in ("name", "band")}
     for name in ("ra", "dec", "mjd", "mag", "mag_err", "limit", "given_mag"):
         found[name] = pa.array(table[name].to_numpy(), from_pandas=True)
     is_vega = pa.array(table["is_vega"].to_numpy(), mask=np.isnan(table["given_mag"].to_numpy()))

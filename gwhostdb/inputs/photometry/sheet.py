@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gwhostdb.inputs.photometry import columns
+from gwhostdb.inputs.photometry.cells import no_numbers
 from gwhostdb.tables import values
 from gwhostdb.tables.batch import Batch
 from gwhostdb.tables.columns import listed
@@ -92,12 +93,14 @@ class Sheet:
         return pc.utf8_lower(values.meaningful_text(self.cells(name)))
 
     def is_true(self, name: str | None) -> np.ndarray:
+        if name is None:
+            return np.zeros(len(self), bool)
         return values.look_up(self.words(name), _TRUE, False)
 
     def numbers(self, name: str | None, reason: str = "") -> np.ndarray:
         """A column as numbers, with NaN for none. With a `reason`, a cell that is no number costs its row."""
         if name is None:
-            return np.full(len(self), np.nan)
+            return no_numbers(len(self))
         numbers, bad = values.as_numbers(self.cells(name), self.batch.decimal_comma)
         if reason:
             self.reject(bad | is_absurd(numbers), reason, name)

@@ -10,6 +10,7 @@ import pyarrow as pa
 from gwhostdb.inputs.photometry.fluxes import magnitude, microjansky
 from gwhostdb.inputs.photometry.measurements import keeping, with_columns
 from gwhostdb.inputs.photometry.sheet import NO_VALUE
+from gwhostdb.tables import values
 from gwhostdb.tables.formats.packets import MAG_PER_FRACTION
 from gwhostdb.tables.log import ReadLog
 
@@ -27,29 +28,41 @@ def decide(table: pa.Table, log: ReadLog) -> pa.Table:
 
     Negative subtractions are left out: they are no detection, and do not say that the source is absent either.
     """
-    mag = table["mag"].to_numpy().copy()
-    mag_err = table["mag_err"].to_numpy().copy()
-    limit = table["limit"].to_numpy().copy()
-    is_negative = table["negative"].to_numpy().copy()
+    table = _with_fluxes_decided(_with_weak_magnitudes_as_limits(table))
+    is_negative = table["negative"].to_numpy()
+    is_empty = np.isnan(table["mag"].to_numpy()) & np.isnan(table["limit"].to_numpy()) & ~is_negative
+    log.count("negative subtraction", int(is_negative.sum()))
+    log.count(NO_VALUE, int(is_empty.sum()))
+    return keeping(table, ~is_negative & ~is_empty)
 
-    weak = np.flatnonzero(is_weak(mag_err))
-    limit[weak] = magnitude(CERTAIN_SIGMAS * microjansky(mag[weak]) * mag_err[weak] / MAG_PER_FRACTION)
-    mag[weak] = np.nan
-    mag_err[weak] = np.nan
 
-    all_fluxes = table["flux"].to_numpy()
-    all_errors = table["flux_err"].to_numpy()
-    rows = np.flatnonzero(~np.isnan(all_fluxes) | ~np.isnan(all_errors))
-    flux = all_fluxes[rows]
-    error = all_errors[rows]
+def _with_weak_magnitudes_as_limits(table: pa.Table) -> pa.Table:
+    """Give each weak magnitude the limit that it would have had as a flux."""
+    rows = np.flatnonzero(is_weak(table["mag_err"].to_numpy()))
+    if not rows.size:
+        return table
+    mag, mag_err, limit = (values.floats(table[name]) for name in ("mag", "mag_err", "limit"))
+    flux_err = microjansky(mag[rows]) * mag_err[rows] / MAG_PER_FRACTION
+    limit[rows] = magnitude(CERTAIN_SIGMAS * flux_err)
+    mag[rows] = np.nan
+    mag_err[rows] = np.nan
+    return with_columns(table, mag=mag, mag_err=mag_err, limit=limit)
+
+
+def _with_fluxes_decided(table: pa.Table) -> pa.Table:
+    """Give each flux its limit, and a magnitude if it is a detection. One that is as far below zero is negative."""
+    rows = np.flatnonzero(~np.isnan(table["flux"].to_numpy()) | ~np.isnan(table["flux_err"].to_numpy()))
+    if not rows.size:
+        return table
+    flux = table["flux"].to_numpy()[rows]
+    error = table["flux_err"].to_numpy()[rows]
     threshold = CERTAIN_SIGMAS * np.nan_to_num(error)
     seen_flux = np.where((flux > 0) & (flux >= threshold), flux, np.nan)
+
+    mag, mag_err, limit = (values.floats(table[name]) for name in ("mag", "mag_err", "limit"))
     mag[rows] = magnitude(seen_flux)
     mag_err[rows] = MAG_PER_FRACTION * error / seen_flux
     limit[rows] = np.where(error > 0, magnitude(threshold), limit[rows])
+    is_negative = table["negative"].to_numpy().copy()
     is_negative[rows] |= (flux < 0) & (flux <= -threshold)
-
-    is_empty = np.isnan(mag) & np.isnan(limit) & ~is_negative
-    log.count("negative subtraction", int(is_negative.sum()))
-    log.count(NO_VALUE, int(is_empty.sum()))
-    return keeping(with_columns(table, mag=mag, mag_err=mag_err, limit=limit), ~is_negative & ~is_empty)
+    return with_columns(table, mag=mag, mag_err=mag_err, limit=limit, negative=is_negative)

@@ -152,7 +152,7 @@ def _bands_of(sheet: Sheet, band: values.Column) -> tuple[np.ndarray, list[Band]
 def _offsets(sheet: Sheet, is_vega: np.ndarray, index: np.ndarray, bands: list[Band]) -> np.ndarray:
     """What to add to each row. A Vega magnitude with no known offset is left out if it would have been scored."""
     if not is_vega.any():
-        return np.zeros(len(sheet))
+        return np.broadcast_to(0.0, len(sheet))
     offset = np.nan_to_num([band.vega_to_ab if band.letter else 0.0 for band in bands])[index]
     is_scored = np.array([bool(band.letter) and np.isfinite(band.wavelength) for band in bands], bool)[index]
     lacks_offset = is_vega & (offset == 0)

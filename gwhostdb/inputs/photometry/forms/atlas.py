@@ -16,7 +16,7 @@ def fits(sheet: Sheet) -> bool:
 
 def read(sheet: Sheet) -> pa.Table:
     """Read the exposures, which are to be stacked by night."""
-    band = pc.replace_substring_regex(read_bands(sheet), "^([A-Za-z])$", r"atlas_\1")
+    band = pc.replace_substring_regex(read_bands(sheet).cast(pa.string()), "^([A-Za-z])$", r"atlas_\1")
     sheet.drop(np.nan_to_num(sheet.numbers(sheet.named("err"))) != 0, BAD_STATUS)
     marks.drop_masked(sheet)
     flux = sheet.numbers(sheet.named("ujy"), "bad flux")

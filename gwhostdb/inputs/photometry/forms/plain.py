@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from gwhostdb.errors import InputError
 from gwhostdb.inputs.photometry import marks
 from gwhostdb.inputs.photometry.assemble import assemble, read_bands
-from gwhostdb.inputs.photometry.cells import NO_MAGNITUDE, Measured, read_errors, read_magnitudes
+from gwhostdb.inputs.photometry.cells import NO_MAGNITUDE, Measured, is_among, read_errors, read_magnitudes
 from gwhostdb.inputs.photometry.columns import COLUMNS
 from gwhostdb.inputs.photometry.fluxes import Fluxes, magnitude, read_fluxes
 from gwhostdb.inputs.photometry.measurements import Brightness, PointKind
@@ -139,9 +139,9 @@ def _with_errors(sheet: Sheet, cells: Measured) -> _Magnitudes:
     if "mag_err" in sheet.found:
         own = _errors_in(sheet, sheet.found["mag_err"], has_mag)
         error = np.where(np.isnan(own), error, own)
-    has_limit_error = (error >= NO_MAGNITUDE) | np.isin(error.round(4), _ERRORS_OF_LIMITS)
+    has_limit_error = (error >= NO_MAGNITUDE) | is_among(error, _ERRORS_OF_LIMITS)
     return _Magnitudes(
-        value=cells.value.copy(),
+        value=cells.value,
         error=np.where((error > 0) & ~has_limit_error, error, np.nan),
         is_limit=cells.is_bound.copy(),
         has_limit_error=has_limit_error,
@@ -176,6 +176,8 @@ def _settle_missing_errors(sheet: Sheet, mags: _Magnitudes, fluxes: Fluxes | Non
     """Decide on each magnitude that has no usable error: it is a limit, or is given an error, or is left out."""
     others_have_errors = not np.isnan(mags.error).all()
     is_open = ~np.isnan(mags.value) & np.isnan(mags.error) & ~mags.is_limit
+    if not is_open.any():
+        return
     is_marked = is_open & mags.has_limit_error
     sheet.remark(is_marked, "took a huge error as the mark of a limit", sheet.found.get("mag_err"))
     mags.is_limit |= is_marked

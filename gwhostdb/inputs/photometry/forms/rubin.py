@@ -62,7 +62,7 @@ def _bands(sheet: Sheet) -> pa.Array:
     band_index, bands = distinct_cells(read_bands(sheet))
     key_index, keys = distinct_cells(sheet.words(sheet.named("bandmap")))
     names = [_band_name(band or "", key or "") for band in bands for key in keys]
-    return pa.array(names, pa.string()).take(band_index * len(keys) + key_index)
+    return pa.array(names, pa.string()).take(band_index.astype(np.int64) * len(keys) + key_index)
 
 
 def _band_name(cell: str, key: str) -> str | None:

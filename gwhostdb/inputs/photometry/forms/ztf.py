@@ -80,7 +80,7 @@ def read_forced(sheet: Sheet) -> pa.Table:
     scale = microjansky(sheet.numbers(sheet.named("zpdiff") or sheet.named("magzpsci")))
     sheet.reject(np.isnan(scale), "flux with no zero point")
     kind = PointKind.TO_STACK if sheet.named("zpdiff") else PointKind.EXPOSURE
-    band = pc.utf8_lower(plain.bands(sheet))
+    band = pc.utf8_lower(plain.bands(sheet).cast(pa.string()))
     return assemble(sheet, kind, band, Brightness(flux=flux * scale, flux_err=error * scale))
 
 
