@@ -1,20 +1,21 @@
 """Reads made-up light curves of 300,000 and of 3 million points, in CPU seconds, since the reader has threads."""
 
-import time
+import os
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from benchmarks.measure import print_heading, print_row
+from benchmarks.measure import print_heading, print_row, ratio, spread
 from gwhostdb.inputs.photometry.read import read_photometry
 from gwhostdb.tables.log import ReadLog
 
 FEW = 300_000
 MANY = 3_000_000
 POINTS_OF_OBJECT = 30
-REPEATS = 3
+REPEATS = 5
 
 
 def made_up_file(folder: Path, count: int) -> Path:
@@ -42,21 +43,34 @@ def made_up_file(folder: Path, count: int) -> Path:
     return path
 
 
-def cpu_seconds(paths: list[Path], row_count: int) -> float:
-    """The least time in which the files were read. Every row must be a point, or be counted."""
-    times = []
-    for _ in range(REPEATS):
+class CpuTime(NamedTuple):
+    """Seconds on all threads. Nearly all of the system's part goes on handing out fresh memory."""
+
+    user: float
+    total: float
+
+
+def time_to_read(path: Path, row_count: int, times: int) -> CpuTime:
+    """The mean time of reading a file several times. Every row must be a point, or be counted."""
+    start = os.times()
+    for _ in range(times):
         log = ReadLog()
-        start = time.process_time()
-        point_count = len(read_photometry(paths, log))
-        times.append(time.process_time() - start)
-        assert point_count + log.left_out.total() == row_count
-    return min(times)
+        assert len(read_photometry([path], log)) + log.left_out.total() == row_count
+    end = os.times()
+    user = (end.user - start.user) / times
+    return CpuTime(user, total=user + (end.system - start.system) / times)
 
 
 def main(folder: Path) -> None:
-    few = cpu_seconds([made_up_file(folder, FEW)], FEW)
-    many = cpu_seconds([made_up_file(folder, MANY)], MANY)
-    print_heading("Points", "CPU time")
-    print_row(f"{FEW:,}", f"{few:.2f} s")
-    print_row(f"{MANY:,}", f"{many:.2f} s, or {many / few:.1f} times as long")
+    few_path = made_up_file(folder, FEW)
+    many_path = made_up_file(folder, MANY)
+    few = []
+    many = []
+    for _ in range(REPEATS):
+        few.append(time_to_read(few_path, FEW, times=3))
+        many.append(time_to_read(many_path, MANY, times=1))
+    print_heading("CPU time", f"{FEW:,} points", f"{MANY:,} points", "Ratio")
+    for part in CpuTime._fields:
+        short = [getattr(time, part) for time in few]
+        long = [getattr(time, part) for time in many]
+        print_row(part, spread(short, unit=" s"), spread(long, unit=" s"), ratio(long, short))

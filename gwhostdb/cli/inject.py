@@ -105,7 +105,7 @@ def inject(
             photometry=photometry,
             population=population,
             settings=settings,
-            read=of_photometry.added_to(read),
+            read=of_photometry.added_to(read, has_list=transients is not None),
             scheduler=scheduler,
             progress=progress,
         )

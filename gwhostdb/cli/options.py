@@ -253,14 +253,17 @@ class PhotometryOptions:
     mag_system: str | None
     trigger: str | None
 
-    def added_to(self, read: "ReadOptions") -> "ReadOptions":
-        """The options for all tables, with these, and with each `--column photometry.OURS=THEIRS` set apart."""
+    def added_to(self, read: "ReadOptions", has_list: bool = True) -> "ReadOptions":
+        """The options for all tables, with these, and with each `--column photometry.OURS=THEIRS` set apart.
+
+        If the command was given no list, every --column is the photometry's.
+        """
         from gwhostdb.tables.options import PHOTOMETRY_PREFIX
 
         others = {}
         photometry_columns = {}
         for ours, theirs in read.columns.items():
-            if ours.startswith(PHOTOMETRY_PREFIX):
+            if ours.startswith(PHOTOMETRY_PREFIX) or not has_list:
                 photometry_columns[ours.removeprefix(PHOTOMETRY_PREFIX)] = theirs
             else:
                 others[ours] = theirs

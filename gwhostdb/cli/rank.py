@@ -147,7 +147,7 @@ def rank(
             fetch=fetch_from.split(",") if fetch_from else fetch,
             all_hosts=bool(hosts_out),
             settings=settings,
-            read=of_photometry.added_to(read),
+            read=of_photometry.added_to(read, has_list=transients is not None),
             scheduler=scheduler,
             progress=progress,
         )

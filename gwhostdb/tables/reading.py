@@ -55,6 +55,7 @@ class Reading:
     may_end_short: bool = False  # a short last line is a warning, not a cut-off file
     pick: Callable[[list[str]], str] | None = None  # the one to read, of several tables' names
     max_rows: int | None = None  # of a table that is read whole, if not as many as a list may have
+    block_chars: int | None = None  # of text that is parsed at a time, if not the usual amount
 
     names: list[str] = field(default_factory=list)  # the table's, once known
     found: dict[str, str] = field(default_factory=dict)  # our name: the table's

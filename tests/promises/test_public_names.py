@@ -116,6 +116,7 @@ def test_the_public_names_are_those_that_were_promised(demo_store, tmp_path):
         "galaxies --pointings": demo_store.galaxies(GW170817, pointings=pointings),
         "coverage": demo_store.coverage(GW170817, pointings),
         "inject": demo_store.inject(GW170817, listed, population=gwhostdb.Population(count=50), draws=0),
+        "photometry": demo_store.photometry(),
         "info": demo_store.info(),
         "info --photoz": demo_store.photoz_calibration(),
         "info --compare": demo_store.compare_catalogs(),

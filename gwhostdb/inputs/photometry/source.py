@@ -31,6 +31,7 @@ from gwhostdb.types import TableLike
 MAX_ROWS = 10_000_000  # of one table
 
 _SAMPLE_ROWS = 200
+_BLOCK_CHARS = 4_000_000  # small enough that each block reuses the memory of the last
 
 
 class Line(NamedTuple):
@@ -101,6 +102,7 @@ class Source:
             log,
             may_end_short=True,
             max_rows=MAX_ROWS,
+            block_chars=_BLOCK_CHARS,
         )
         batch = read_cells(content, reading, log.label)
         self.log.place = log.place

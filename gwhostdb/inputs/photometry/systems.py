@@ -20,9 +20,10 @@ _SENTENCE_ON_SYSTEM = re.compile(
     r"(?i)\b(magnitudes?|mags?|photometry)\b.*\b(in|on|are|is)\b.*\b(AB|Vega)\b|\b(AB|Vega)[- ](mag|system|photom)"
 )
 _QUALIFIER = re.compile(
-    r"(?i:\b(not|no|except|unless|but|convert|add|subtract|offsets?|only|some|others?|rest|bands?|filters?"
+    r"(?i:\b(not|no|except|unless|but|convert|add|subtract|offsets?|only|some|others?|rest"
     r"|sdss|sloan|johnson|optical|infrared|nir|uv|uvot|swift)\b)|\b([ugrizy]{2,}|[UBVRIJHK]{2,}s?|[b-zB-Z])\b"
 )
+_ON_DUST = re.compile(r"(?i)\b(not|no)( \w+){0,2} (correct|dereddened)")
 _UVOT_OWN = {"uvw1", "uvw2", "uvm2", "uw1", "uw2", "um2", "w1", "w2", "m2", "white", "wh"}
 _UVOT_SHARED = {"u", "b", "v"}
 
@@ -51,11 +52,14 @@ def read_systems(sheet: Sheet, band: values.Column, mags: Measured, applies: np.
     is_vega = (says_vega & ~mags.says_ab) | mags.says_vega
     is_open = ~is_vega & ~says_ab & ~mags.says_ab & applies
     index, bands = _bands_of(sheet, band)
-    file_system = _file_system(sheet) if is_open.any() else None
+    by_custom = is_open & np.array([each.is_vega for each in bands], bool)[index]
+    file_system = _file_system(sheet)
+    comments_may_matter = by_custom.any() or (is_open.any() and "vega" in sheet.origin.text.lower())
+    if file_system is None and comments_may_matter:
+        file_system = _system_in_comments(sheet)
     if file_system == VEGA:
         is_vega |= is_open
     elif file_system is None:
-        by_custom = is_open & np.array([each.is_vega for each in bands], bool)[index]
         sheet.remark(
             by_custom,
             "took the band's usual system, Vega (--mag-system AB changes that),",
@@ -80,7 +84,7 @@ def _row_systems(sheet: Sheet, applies: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 
 def _file_system(sheet: Sheet) -> str | None:
-    """The system of the whole table: by a heading, a keyword, the user's option or a comment, in that order."""
+    """The system of the whole table: by a heading, a keyword or the user's option, in that order."""
     if sheet.named("givensystem"):  # our own output, in which `mag` has been converted already
         return AB
     magnitudes = [sheet.found["mag"]] if "mag" in sheet.found else []
@@ -94,7 +98,7 @@ def _file_system(sheet: Sheet) -> str | None:
     for statement in statements:
         if system := system_named(statement):
             return system
-    return _system_in_comments(sheet)
+    return None
 
 
 def _system_in_comments(sheet: Sheet) -> str | None:
@@ -112,7 +116,7 @@ def _system_in_comments(sheet: Sheet) -> str | None:
     if not sentences:
         return None
     system = system_named(" ".join(sentences))
-    if system is None or any(_QUALIFIER.search(sentence) for sentence in sentences):
+    if system is None or any(_QUALIFIER.search(_ON_DUST.sub("", sentence)) for sentence in sentences):
         sheet.log.warn(
             f"A comment in {label} speaks of its system of magnitudes, but not plainly for all, so each band has "
             "its usual one; give --mag-system, or add a column system."

@@ -86,7 +86,7 @@ def _blocks(file: OpenFile, reading: Reading) -> Iterator[bytes]:
     is_guess = not reading.options.encoding and encoding.startswith("utf-8")
     text = io.TextIOWrapper(file.stream, encoding, errors="surrogateescape" if is_guess else "strict")
     try:
-        while block := _read_whole_records(text, file.label):
+        while block := _read_whole_records(text, reading.block_chars or _BLOCK_CHARS, file.label):
             block = block.replace("\0", "")  # fixed-width exports pad with it
             if not block.isascii():
                 block = block.replace("│", "|").replace("┃", "|")
@@ -106,9 +106,9 @@ def _looks_binary(head: bytes) -> bool:
     return b"\0" in start and (len(_NOT_TEXT.findall(start)) > 2 or b"\0" in start.lstrip()[:3])
 
 
-def _read_whole_records(text: io.TextIOWrapper, label: str) -> str:
+def _read_whole_records(text: io.TextIOWrapper, chars: int, label: str) -> str:
     """Read a block of text, and then on to the end of its last line and of any quoted cell that is open."""
-    block = text.read(_BLOCK_CHARS)
+    block = text.read(chars)
     if not block:
         return block
     rest_of_line = text.readline(_MAX_LINE_CHARS)

@@ -137,7 +137,13 @@ def test_what_a_file_states_goes_before_the_option(read):
         assert read(text, mag_system="Vega")("mag") == [18]
 
 
-@pytest.mark.parametrize("comment", ["# Every magnitude here is on the AB system.", "Table 2: AB magnitudes"])
+@pytest.mark.parametrize(
+    "comment",
+    [
+        "# Every magnitude here is on the AB system.",
+        "Table 2: AB magnitudes in all bands, not corrected for dust",
+    ],
+)
 def test_a_comment_may_state_the_system(read, comment):
     assert read(f"{comment}\n{INFRARED}")("mag") == [18.62, 18.2]
 
