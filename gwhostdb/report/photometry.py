@@ -2,6 +2,7 @@
 
 import math
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,8 +13,9 @@ from gwhostdb.report import style
 from gwhostdb.results.table import Result
 from gwhostdb.sky.bands import band_named
 
-_MARKERS = "osDP^X*"  # their number shares no factor with that of the colours, so that pairs seldom repeat
+_MARKERS = "osDPhX*"  # their number shares no factor with that of the colours, so that pairs seldom repeat
 _MOST_PANELS = 12
+_MOST_SPANS = 4  # of the detections, that a linear axis of time may have
 _PANELS_IN_ROW = 3
 _PANEL_INCHES = (6.4, 4.2)
 _BANDS_IN_LEGEND_COLUMN = 16
@@ -46,11 +48,11 @@ def plot_photometry(points: Result, name: str | None = None, ax: Axes | None = N
         raise InputError(f"the photometry has no object {name!r}", advice=f"give a name such as {names[0]!r}")
 
     own = Result(points.to_arrow().take(rows), {})
-    first_day = math.floor(own["mjd"].min())
+    first_day = _set_time_axis(ax, own)
     bands = sorted(set(own["band"]), key=_place_in_legend)
     for band, colour, marker in zip(bands, cycle(style.OTHERS), cycle(_MARKERS)):
-        _draw_band(ax, own, band, first_day, colour if _is_scored(band) else style.GREY, marker)
-    ax.set(xlabel=f"MJD − {first_day}", ylabel="AB magnitude", title=style.short(name, 50))
+        _draw_band(ax, own, band, first_day, colour, marker)
+    ax.set(ylabel="AB magnitude", title=style.short(name, 50))
     ax.yaxis.set_inverted(True)
     ax.legend(
         loc="upper left",
@@ -79,6 +81,24 @@ def photometry_figure(points: Result) -> Figure:
     return figure
 
 
+def _set_time_axis(ax: Axes, points: Result) -> int:
+    """Label the axis of time, and return the MJD at its zero: the day of the first detection, if there is one.
+
+    Where limits reach far from the detections, the axis is logarithmic away from those, so as not to crowd them.
+    """
+    mjd = points["mjd"]
+    seen = mjd[~np.isnan(points["mag"])]
+    first_day = math.floor(seen.min() if seen.size else mjd.min())
+    label = f"MJD − {first_day}"
+    if seen.size and np.ptp(mjd) > _MOST_SPANS * max(np.ptp(seen), 1):
+        linear_days = 10 ** math.ceil(math.log10(max(np.ptp(seen) / _MOST_SPANS, 1)))
+        ax.set_xscale("symlog", linthresh=linear_days)
+        ax.xaxis.set_major_formatter("{x:g}")
+        label += f" (logarithmic beyond ±{linear_days})"
+    ax.set_xlabel(label)
+    return first_day
+
+
 def _is_scored(name: str) -> bool:
     band = band_named(name)
     return bool(band.letter) and math.isfinite(band.wavelength)
@@ -97,6 +117,10 @@ def _draw_band(ax: Axes, points: Result, band: str, first_day: int, colour: str,
     is_seen = in_band & ~np.isnan(mag)
     is_limit = in_band & np.isnan(mag)
     error = np.nan_to_num(points["mag_err"][is_seen])
-    ax.errorbar(day[is_seen], mag[is_seen], error, fmt="none", color=colour, lw=1)
-    ax.plot(day[is_seen], mag[is_seen], marker, color=colour, ms=5, label=style.short(band, 14).lstrip("_"))
-    ax.plot(day[is_limit], points["limit"][is_limit], "v", color=colour, mfc="none")
+    label = style.short(band, 14).lstrip("_")  # Matplotlib hides a label that starts so
+    ink: dict[str, Any] = (
+        {"color": colour} if _is_scored(band) else {"color": style.GREY, "alpha": 0.5, "zorder": 1}
+    )
+    ax.errorbar(day[is_seen], mag[is_seen], error, fmt="none", lw=1, **ink)
+    ax.plot(day[is_seen], mag[is_seen], marker, ms=5, label=label, **ink)
+    ax.plot(day[is_limit], points["limit"][is_limit], "v", mfc="none", **ink)

@@ -9,7 +9,6 @@ import pyarrow.compute as pc
 
 from gwhostdb.phrases import counted
 from gwhostdb.sky.bands import band_named
-from gwhostdb.tables.columns import listed
 from gwhostdb.tables.log import ReadLog
 
 
@@ -42,4 +41,4 @@ def account_of(points: pa.Table, log: ReadLog) -> dict[str, Any]:
 
 def _not_scored(points_by_band: Counter[str], why: str) -> str:
     points = counted(points_by_band.total(), "point")
-    return f"A ranking will leave out {points} in bands {why}: {listed(list(points_by_band))}."
+    return f"A ranking will leave out {points} in bands {why}: {', '.join(points_by_band)}."

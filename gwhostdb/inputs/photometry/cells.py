@@ -8,9 +8,7 @@ import pyarrow.compute as pc
 
 from gwhostdb.tables import values
 
-NOT_SEEN = (
-    r"(upper|u)[-_ .]?(limit|lim|l)\.?|limit|lim|non?[-_ ]?det(ection|ected)?|not detected|undetected|nd"
-)
+NOT_SEEN = r"(upper|u)[-_ .]?(limit|lim|l)\.?|upper|limit|lim|non?[-_ ]?det(ection|ected)?|not detected|undetected|nd"
 NO_MAGNITUDE = 90.0  # and above, such as 99 and 99.99
 
 _FAINTEST = 40.0

@@ -35,7 +35,7 @@ _EVENT = "(t0|to|t?(trig|trigger|grb|gw|burst|merger?|event))"
 # Headings that say that times count from an event, and those that do not say from which.
 SINCE_TRIGGER = (
     f"{_PART}(t|time){_PART}{_EVENT}{_PART}{_TIME_UNIT}?"
-    f"|{_PART}(t|time|{_TIME_UNIT}){_PART}(since|after|from|post)(the)?{_EVENT}{_TIME_UNIT}?"
+    f"|{_PART}(t|time|{_TIME_UNIT}){_PART}{_TIME_UNIT}?(since|after|from|post)(the)?{_EVENT}{_TIME_UNIT}?"
     f"|(dt|δt|deltat|deltatime|trel|elapsed|elapsedtime){_TIME_UNIT}?"
 )
 SINCE_ANY_EPOCH = f"(phase|epoch|age){_TIME_UNIT}?"
@@ -45,7 +45,7 @@ CLOCK = f"(obs)?time(obs)?{_SCALE}|utc?(time|start|mid)?|(start|mid|from)(time|u
 # A limit's column may hold magnitudes, or marks that `mag` is one. Its values tell which.
 LIMIT = (
     f"(is)?{_SIGMAS}?(diff)?({_MAG}|m|flux)?{_SIGMAS}?(upper|up|u)?{_LIMIT}({_MAG})?{_SIGMAS}?(flag)?{_SYSTEM}{_JANSKY}?"
-    f"|(is)?{_SIGMAS}?(ul|upper){_SIGMAS}?|lmag|fainterthan|(is)?non?det(ection|ected)?"
+    f"|(is)?{_SIGMAS}?(ul|upper){_SIGMAS}?|lmag|ulmag|fainterthan|(is)?non?det(ection|ected)?"
     f"|{_SIGMAS}?depth|m5|mag{_SIGMAS}|fivesigmadepth|detection(depth|{_LIMIT})"
 )
 # The user may give a column of times since the trigger under the name of its unit.
@@ -56,7 +56,17 @@ _SPELLINGS: dict[str, Sequence[Spelling]] = {
         *("name", "objectid", "oid", "diaobjectid", "obj_id", "ztfid", "ztf_name", "objname", "iau_name"),
         *("iauid", "tns_name", "transient", "transient_name", "object_name", "source_name", "snid"),
         *("candidate_name", "object", "candidate", "target", "target_name", "designation", "supernova"),
-        *("sn_name", "star_name", "transient_id", "target_id", "obj", "event", "event_name", "grb"),
+        *(
+            "sn_name",
+            "star_name",
+            "transient_id",
+            "target_id",
+            "asas_sn_id",
+            "obj",
+            "event",
+            "event_name",
+            "grb",
+        ),
     ),
     # Not "ra" and "dec", which the reader of tables takes for the cells that every row must have.
     "right_ascension": positions.RA_SPELLINGS[:4],
@@ -94,7 +104,7 @@ _SPELLINGS: dict[str, Sequence[Spelling]] = {
     "error": (Like(_ERROR),),  # of the magnitude or of the flux
     "flux": (Like(_FLUX), "fluxcal"),
     "flux_err": (Like(f"{_FLUX}{_ERROR}{_JANSKY}?|({_ERROR}|d){_FLUX}"), "fluxcalerr"),
-    "snr": ("snr", "signal_to_noise"),
+    "snr": ("snr", "signal_to_noise", "S/N"),
     "limit": (Like(LIMIT),),
     "upper_limit": (),
     "zp": ("zp", "zero_point", "zpt", "magzp", "zeropt"),
@@ -124,15 +134,15 @@ class PhotometrySpec(ColumnSpec):
     def is_header(
         self, names: Sequence[str], stated: Mapping[str, ColumnMetadata] = {}, weak: bool = True
     ) -> bool:
-        numbers = [name for name in names if re.fullmatch(r"[-+<>]?\d+([.,]\d+)?", name)]
-        if len(numbers) > 1 or not all(
-            number.isdigit() for number in numbers
-        ):  # a row may say "MJD" and "r" too
+        if _is_row(names):
             return False
         candidates = self.candidates(names, stated, weak)
         if "mjd" not in candidates:
             return False
         return bool(candidates.keys() & {"band", "mag", "flux", "limit"}) or any(map(band_heading, names))
+
+    def lacks(self, ours: str, names: Sequence[str], label: str) -> InputError:
+        return self.lacks_header(label) if _is_row(names) else super().lacks(ours, names, label)
 
     def lacks_header(self, label: str) -> InputError:
         return InputError(
@@ -140,6 +150,12 @@ class PhotometrySpec(ColumnSpec):
             advice=f"add one, map yours with {self.option('mjd')} and {self.option('mag')}, "
             "or name the columns with --photometry-header mjd,band,mag,mag_err",
         )
+
+
+def _is_row(cells: Sequence[str]) -> bool:
+    """Whether cells hold measurements, and so are no header, even if they say "MJD" and "r" too."""
+    numbers = [cell for cell in cells if re.fullmatch(r"[-+<>]?\d+([.,]\d+)?", cell)]
+    return len(numbers) > 1 or not all(number.isdigit() for number in numbers)
 
 
 def _time_of_day_alone(batch: Batch, column: str, reading: Reading) -> str:
@@ -202,10 +218,9 @@ def choose_columns(batch: Batch, given: Mapping[str, str], log: ReadLog) -> Chos
     candidates = {ours: flattened(tiers) for ours, tiers in spec.candidates(names, batch.stated).items()}
 
     several = {name for ours in _MAY_BE_SEVERAL for name in candidates.get(ours, ())}
-    single_spec = dataclasses.replace(spec, required=("mjd",))
-    reading = Reading(single_spec, ReadOptions(), log)
     if "mjd" not in candidates:
         raise COLUMNS.lacks("mjd", names, log.label)
+    reading = Reading(dataclasses.replace(spec, required=()), ReadOptions(), log)
     reading.select([name for name in names if name not in several], batch.stated)
     reading.choose_columns(batch)
     found = reading.found

@@ -14,7 +14,7 @@ from gwhostdb.inputs.photometry.cells import (
     read_errors,
     read_measured,
 )
-from gwhostdb.inputs.photometry.sheet import Sheet, is_absurd, without_placeholders
+from gwhostdb.inputs.photometry.sheet import Sheet, is_absurd
 from gwhostdb.tables import values
 from gwhostdb.tables.metadata import key_of
 from gwhostdb.tables.units import convert, is_no_unit
@@ -30,9 +30,9 @@ _MICROJANSKY_PER_PREFIX = {
 }
 _PREFIX = "(milli|micro|nano|[munµμ]?)"
 _COUNTS = r"(?i)(adu|dn|ct|counts?|electrons?|e-?)(\s*/\s*s)?"
-# Runs of nines stand for no value. The short ones are also common as true values.
-_LONG_NINES = (99.9, 99.99, 99.999, 999.9, 999.99, 999.999, 9999, 9999.9, 9999.99, 99999, 999999)
-_NINES = (9.99, 9.999, 99, 999, *_LONG_NINES)
+# Runs of nines stand for no value. The short ones may be true fluxes, so they need an error to match.
+_LONG_NINES = (99.99, 99.999, 99.9999, 999.99, 999.999, 9999, 9999.9, 9999.99, 99999, 999999)
+_NINES = (9.99, 9.999, 99, 99.9, 999, 999.9, *_LONG_NINES)
 
 
 def microjansky(zero_point: np.ndarray | float) -> np.ndarray:
@@ -101,15 +101,13 @@ def read_fluxes(sheet: Sheet) -> Fluxes:
 
     has_error = (error > 0) & ~is_absurd(error)
     is_placeholder = is_among(cells.value, _NINES) & (~has_error | is_among(error, _NINES))
-    if "mag" in sheet.found:
-        lacks_mag = values.as_numbers(sheet.cells(sheet.found["mag"]))[0] >= NO_MAGNITUDE
-        is_placeholder |= is_among(cells.value, _LONG_NINES) & lacks_mag
+    is_placeholder |= is_among(cells.value, _LONG_NINES) | (cells.value == -999)
     has_error &= ~is_placeholder & ~is_among(error, _LONG_NINES)
 
     by_unit = _scales_by_unit(sheet, name)
     zero_point = _zero_points(sheet, name)
     fluxes = Fluxes(
-        value=np.where(is_placeholder, np.nan, without_placeholders(cells.value)),
+        value=np.where(is_placeholder | is_absurd(cells.value), np.nan, cells.value),
         error=np.where(has_error, error * _error_per_flux_unit(sheet, by_unit, zero_point), np.nan),
         is_limit=is_limit,
         bad=bad,

@@ -72,6 +72,9 @@ def _column_of_ids(sheet: Sheet) -> str | None:
     if sheet.given.get("name") == "-":
         return None
     table = sheet.batch.table
+    for name in sheet.all_named("sn"):  # a supernova, or else a ratio of signal to noise
+        if values.as_numbers(table[name])[1].sum() > len(sheet) / 2:
+            return name
     for name in sheet.all_named("id|sourceid"):
         has_words = values.as_numbers(table[name])[1].any()
         if has_words or pc.count_distinct(table[name]).as_py() < len(np.unique(sheet.batch.numbers)):

@@ -104,7 +104,7 @@ class Sheet:
         numbers, bad = values.as_numbers(self.cells(name), self.batch.decimal_comma)
         if reason:
             self.reject(bad | is_absurd(numbers), reason, name)
-        return without_placeholders(numbers)
+        return np.where(is_absurd(numbers) | np.isin(numbers, _PLACEHOLDERS), np.nan, numbers)
 
     def reject(self, rows: np.ndarray, reason: str, name: str | None = None) -> None:
         """Leave out rows that cannot be read, and quote their cells in a column. A row is counted once."""
@@ -148,8 +148,3 @@ def is_absurd(numbers: np.ndarray) -> np.ndarray:
     """Which numbers are too large or too small to be any measurement."""
     size = np.abs(numbers)
     return (size > _HUGE) | ((size > 0) & (size < 1 / _HUGE))
-
-
-def without_placeholders(numbers: np.ndarray) -> np.ndarray:
-    """The numbers, with NaN for the absurd ones and for placeholders such as -999."""
-    return np.where(is_absurd(numbers) | np.isin(numbers, _PLACEHOLDERS), np.nan, numbers)

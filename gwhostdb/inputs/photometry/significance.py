@@ -17,6 +17,8 @@ from gwhostdb.tables.log import ReadLog
 LEAST_SIGMAS = 3.0
 CERTAIN_SIGMAS = 5.0  # limits are given at this too
 
+_BRIGHTEST_MICROJANSKY = 1e12  # magnitude -6; anything brighter is a placeholder such as 1e30
+
 
 def is_weak(mag_err: np.ndarray) -> np.ndarray:
     """Which reported magnitudes are too uncertain to be detections."""
@@ -56,6 +58,9 @@ def _with_fluxes_decided(table: pa.Table) -> pa.Table:
         return table
     flux = table["flux"].to_numpy()[rows]
     error = table["flux_err"].to_numpy()[rows]
+    is_possible = ~(np.fmax(np.abs(flux), error) > _BRIGHTEST_MICROJANSKY)
+    flux = np.where(is_possible, flux, np.nan)
+    error = np.where(is_possible, error, np.nan)
     threshold = CERTAIN_SIGMAS * np.nan_to_num(error)
     seen_flux = np.where((flux > 0) & (flux >= threshold), flux, np.nan)
 

@@ -16,6 +16,7 @@ def test_objects_are_told_apart_under_any_heading(read):
     rows = ",time,magnitude,e_magnitude,band\n{},59000,17,0.1,r\n{},59001,18,0.1,r\n"
     assert read("event" + rows.format("T1", "T2"))("name") == ["T1", "T2"]
     assert read("thing" + rows.format("AT2020a", "SN 2020b"))("name") == ["AT2020a", "SN2020b"]
+    assert read("SN" + rows.format("T1", "T2"))("name") == ["T1", "T2"]
     unknown = "thing" + rows.format("T1", "T2")
     assert "columns not used: thing (--column photometry." in read(unknown).log.notes[-1]
     assert read(unknown, photometry_columns={"name": "thing"})("name") == ["T1", "T2"]
@@ -184,6 +185,7 @@ def test_each_point_names_its_source_and_a_flux_has_no_given_magnitude(read):
         *((heading, "0.625") for heading in ("time (d)", "t - t0 (days)", "days since merger", "dt_days")),
         ("Δt (hr)", "15"),
         ("time (min)", "900"),
+        ("time (min since trigger)", "900"),
         ("t (ks)", "54"),
         ("T-T0", "15 h"),
         ("time,time_unit", "15,hours"),
@@ -262,6 +264,13 @@ def test_latex_rows_need_no_environment(read, end):
         ("g", 18.49, 0.04, None),
     ]
     read("".join(f"{row}{end}\n" for row in rows)).has("band mag mag_err limit", expected)
+
+
+def test_latex_rows_with_no_header_are_told_what_they_need(read):
+    rows = "59000.5 & r & 17.46 \\\\\n"
+    with pytest.raises(InputError, match="--photometry-header"):
+        read(rows)
+    assert read(rows, photometry_header=("mjd", "band", "mag"))("mag") == [17.46]
 
 
 def test_salt_s_light_curves(read):

@@ -81,12 +81,21 @@ def test_snana_s_table_gives_noise_a_magnitude(read):
 
 
 def test_placeholders_among_fluxes_are_no_value(read):
-    rows = ("99.990,", "99.990,99.990", "-99,-99", "9999,9999", "0.394,0.007")
+    rows = (
+        "99.990,",
+        "99.990,99.990",
+        "-99,-99",
+        "9999,9999",
+        "99.99,0.007",
+        "-9999,1",
+        "1e30,1e30",
+        "0.394,0.007",
+    )
     found = read(
         "mjd,band,flux(mJy),flux_err\n" + "".join(f"5900{n},g,{row}\n" for n, row in enumerate(rows))
     )
     found.has("mag", [17.411])
-    assert found.log.left_out == {"no magnitude, flux or limit": 4}
+    assert found.log.left_out == {"no magnitude, flux or limit": 7}
     found = read("mjd,band,mag,mag_err,flux(mJy),flux_err\n59000,g,99.99,99.99,99.99,99.99\n")
     assert (found.rows, found.accounted) == ([], 1)
 
