@@ -56,17 +56,8 @@ _SPELLINGS: dict[str, Sequence[Spelling]] = {
         *("name", "objectid", "oid", "diaobjectid", "obj_id", "ztfid", "ztf_name", "objname", "iau_name"),
         *("iauid", "tns_name", "transient", "transient_name", "object_name", "source_name", "snid"),
         *("candidate_name", "object", "candidate", "target", "target_name", "designation", "supernova"),
-        *(
-            "sn_name",
-            "star_name",
-            "transient_id",
-            "target_id",
-            "asas_sn_id",
-            "obj",
-            "event",
-            "event_name",
-            "grb",
-        ),
+        *("sn_name", "star_name", "transient_id", "target_id", "asas_sn_id"),
+        *("obj", "event", "event_name", "grb"),
     ),
     # Not "ra" and "dec", which the reader of tables takes for the cells that every row must have.
     "right_ascension": positions.RA_SPELLINGS[:4],
@@ -115,9 +106,7 @@ _SPELLINGS: dict[str, Sequence[Spelling]] = {
     ),
 }
 # Other names that the user may give to ours.
-_ALIASES = {"ra": "right_ascension", "dec": "declination", "time": "mjd"} | dict.fromkeys(
-    DAYS_PER_UNIT, "mjd"
-)
+_ALIASES = {"ra": "right_ascension", "dec": "declination"} | dict.fromkeys(("time", *DAYS_PER_UNIT), "mjd")
 _USERS_NAMES = ("name", "ra", "dec", "mjd", *DAYS_PER_UNIT, "band", "mag", "mag_err", "limit", "upper_limit")
 _USERS_NAMES_FOR_FLUXES = ("flux", "flux_err", "snr", "zp", "unit", "system")
 # Of these a table may well have several, so `choose_columns` does not take that for a doubt.
@@ -125,6 +114,7 @@ _MAY_BE_SEVERAL = ("flux", "flux_err", "error", "limit")
 _ONE_SIDE = re.compile(
     r"(?i)^[+-]|[+-]\)?$|plus|minus|upper|lower|(?<![a-z])(up|hi|high|lo|low|down|pos|neg|p|n)(?![a-z])"
 )
+_DISTANCE_MODULI = (20, 50)
 _SAMPLE_ROWS = 200
 
 
@@ -166,10 +156,34 @@ def _time_of_day_alone(batch: Batch, column: str, reading: Reading) -> str:
     return ""
 
 
+def _names_mergers(batch: Batch, column: str, reading: Reading) -> str:
+    """Rule out an `event` that is the merger, and not the transient."""
+    if not key_of(column).startswith("event"):
+        return ""
+    text = values.meaningful_text(batch.table[column][:_SAMPLE_ROWS])
+    return "names a merger" if values.matches(text, r"^M?S\d{6}[a-z]+$").any() else ""
+
+
+def _distance_modulus(batch: Batch, column: str, reading: Reading) -> str:
+    """Rule out a `DM` that is no error in magnitudes."""
+    if column.lower() != "dm":
+        return ""
+    numbers = values.as_numbers(batch.table[column][:_SAMPLE_ROWS])[0]
+    lowest, highest = _DISTANCE_MODULI
+    return (
+        "is a distance modulus" if len(numbers) and ((numbers > lowest) & (numbers < highest)).all() else ""
+    )
+
+
 COLUMNS = PhotometrySpec(
     _SPELLINGS,
     required=("mjd",),
-    judges={"mag": judges.magnitude, "mjd": _time_of_day_alone},
+    judges={
+        "mag": judges.magnitude,
+        "mjd": _time_of_day_alone,
+        "name": _names_mergers,
+        "mag_err": _distance_modulus,
+    },
     minor=("name", "mjd", "right_ascension", "declination", "snr"),
     prefix=PHOTOMETRY_PREFIX,
 )

@@ -27,6 +27,7 @@ from gwhostdb.tables.formats.text_rows import (
     RULE,
     Span,
     cells_of,
+    chunks_of,
     is_comment,
     rejoined,
     spaced_cells,
@@ -101,15 +102,18 @@ def _with_fixed_widths(lines: Sequence[str], header_index: int, layout: TextLayo
     if is_comment(header):
         header = header.lstrip("# ").rjust(len(header))
     below = lines[header_index + 1 :]
+    rows = [line for line in below if not _is_blank_or_rule(line) and not is_comment(line)]
+    width = len(layout.names)
+    rows_fit_header = any(len(chunks_of(row)) == width for row in rows[:_SAMPLE_ROWS])
     for line in below[:_MAX_LINES_BELOW_HEADER]:
         widths = ruled_widths(line)
         headings = widths.cut(header) if widths else None
-        if headings and all(headings):
+        # One run of dashes may also underline a group of columns.
+        if headings and all(headings) and (len(headings) >= width or not rows_fit_header):
             names = unique_names(headings)
             return dataclasses.replace(
                 layout, names=names, spans=heading_spans(header, headings), widths=widths
             )
-    rows = [line for line in below if not _is_blank_or_rule(line) and not is_comment(line)]
     return dataclasses.replace(layout, widths=aligned_widths(layout.spans, rows))
 
 

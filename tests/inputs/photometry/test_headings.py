@@ -230,6 +230,16 @@ def test_a_cell_of_fixed_width_may_hold_a_space(read, rule):
     assert found("band", "mag_err") == [("r", 0.03), ("g", 0.09)]
 
 
+def test_a_rule_may_underline_a_group_of_columns(read):
+    found = read("mjd    band  mag   err\n-----  ----  ---------\n59000  r     17.4  0.1\n")
+    assert found("mag", "mag_err") == [(17.4, 0.1)]
+
+
+def test_a_merger_is_no_name_and_a_distance_modulus_no_error(read):
+    found = read("event,mjd,band,mag,DM\nS190425z,59000,r,19,36.0\n")
+    assert found("name", "mag", "mag_err") == [("photometry 1", 19, None)]
+
+
 def test_a_circular_s_table(read):
     found = read(
         "Magnitudes and limits follow.\n"

@@ -61,8 +61,14 @@ def test_fluxes_are_detections_if_none_has_an_error(read):
     assert "no error" in found.log.notes[0]
 
 
-def test_a_magnitude_with_a_negative_error_is_left_out(read):
-    found = read("mjd,band,mag,mag_err\n59000,r,19.9,-1\n59001,r,17.46,0.03\n")
+def test_a_flux_with_no_error_does_not_become_its_image_s_limit(read):
+    found = read("mjd,band,flux_uJy,flux_err,limit\n59000,r,377,,21\n59001,r,0,,21\n59002,r,100,5,21\n")
+    found.has("mjd mag", [(59001, None), (59002, 18.9)])
+
+
+@pytest.mark.parametrize("error", ["-1", "-9", "-99"])
+def test_a_magnitude_with_a_negative_error_is_left_out(read, error):
+    found = read(f"mjd,band,mag,mag_err\n59000,r,19.9,{error}\n59001,r,17.46,0.03\n")
     assert (found("mag"), found.accounted) == ([17.46], 2)
 
 

@@ -107,10 +107,8 @@ def _check_has_brightness(sheet: Sheet) -> None:
     """Refuse a table with no magnitudes or fluxes. Limits alone will do, unless another column may hold detections."""
     if "mag" in sheet.found or "flux" in sheet.found:
         return
-    unknown = set(sheet.all_named(".*(mag|flux).*")) - {
-        *sheet.columns.limits,
-        *sheet.all_named("mag(zp|sys).*"),
-    }
+    known = sheet.columns.limits + sheet.all_named("mag(zp|sys).*")
+    unknown = [name for name in sheet.all_named(".*(mag|flux).*") if name not in known]
     if unknown or not sheet.columns.limits:
         raise InputError(
             f"{sheet.log.label} has no column of magnitudes or fluxes (it has {listed(sheet.names)})",
@@ -139,7 +137,7 @@ def _with_errors(sheet: Sheet, cells: Measured) -> _Magnitudes:
     if "mag_err" in sheet.found:
         own = _errors_in(sheet, sheet.found["mag_err"], has_mag)
         error = np.where(np.isnan(own), error, own)
-    has_limit_error = (error >= NO_MAGNITUDE) | is_among(error, _ERRORS_OF_LIMITS)
+    has_limit_error = (error >= NO_MAGNITUDE) | ((error > 0) & is_among(error, _ERRORS_OF_LIMITS))
     return _Magnitudes(
         value=cells.value,
         error=np.where((error > 0) & ~has_limit_error, error, np.nan),
@@ -204,7 +202,9 @@ def _with_fluxes(
     has_depth = ~np.isnan(brightness.limit)
     has_flux = is_wanted & ~np.isnan(fluxes.value)
     sheet.reject(is_wanted & fluxes.bad, "bad flux", name)
-    sheet.reject(has_flux & ~fluxes.is_calibrated & ~has_depth, "flux with no zero point")
+    # A depth stands in for a flux that cannot be used only if the row is known to be no detection.
+    is_unseen = has_depth & (mags.is_limit | (fluxes.value <= 0) | ("mag" in sheet.found))
+    sheet.reject(has_flux & ~fluxes.is_calibrated & ~is_unseen, "flux with no zero point")
     scale = fluxes.scale(offset)
     flux = fluxes.value * scale
     error = fluxes.error * scale
@@ -216,7 +216,7 @@ def _with_fluxes(
     if np.isnan(fluxes.error).all():
         sheet.remark(lacks_error & (flux > 0), "took a flux with no error as a detection", name)
     else:
-        sheet.drop(lacks_error & ~has_depth, NO_SIGNIFICANCE)
+        sheet.drop(lacks_error & ~is_unseen, NO_SIGNIFICANCE)
         is_measured &= ~lacks_error
     # A non-detection may have only its error, which then gives the limit.
     has_error_alone = is_wanted & ~is_measured & ~is_the_limit & ~has_depth
