@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gwhostdb.transients.detections import is_weak, limit_of
 from gwhostdb.transients.names import FRB_NAME, identities, identity_of, standard_spelling
 from gwhostdb.transients.schema import (
     COLUMNS,
@@ -107,8 +108,11 @@ def from_records(records: Iterable[Record], source: str, origin: Origin, receive
 
 
 def point_row(point: Mapping[str, Any]) -> dict[str, Any]:
-    """A posted point, which is AB, with the columns that say how it was given."""
-    return {**point, "given_mag": point.get("mag") or point.get("limit"), "given_system": "AB"}
+    """A posted point, which is AB, with the columns that say how it was given. One under 3σ becomes a limit."""
+    row = {**point, "given_mag": point.get("mag") or point.get("limit"), "given_system": "AB"}
+    if point.get("mag") and is_weak(point.get("mag_err") or 0):
+        row |= {"mag": None, "mag_err": None, "limit": float(limit_of(point["mag"], point["mag_err"]))}
+    return row
 
 
 def _report_row(record: Record) -> dict[str, Any]:

@@ -250,6 +250,11 @@ def test_two_magnitudes_at_one_time_are_both_used_with_a_warning(four_ways, fiel
     )
 
 
+def test_noise_before_the_merger_is_a_limit_by_every_way_in(four_ways):
+    noise = {"name": "K1", "mjd": MERGER_MJD - 2, "band": "r", "mag": 22.0, "mag_err": 0.9}
+    assert "seen_before_merger" not in four_ways([[K1]], [[noise]])["flags"][0]
+
+
 @pytest.mark.parametrize("changes", [{"draws": 0, "time_term": "window", "use_transient_z": True}])
 def test_every_column_of_a_list_reaches_the_score_by_every_way_in(four_ways):
     late = {"discovered": iso(3), "last_nondetection": iso(2)}

@@ -4,13 +4,14 @@ import numpy as np
 import pyarrow as pa
 
 from gwhostdb.errors import InputError
-from gwhostdb.inputs.photometry import objects, significance, times
+from gwhostdb.inputs.photometry import objects, times
 from gwhostdb.inputs.photometry.cells import encoded, with_cells
 from gwhostdb.inputs.photometry.columns import COLUMNS
 from gwhostdb.inputs.photometry.measurements import MEASUREMENTS, Brightness, PointKind, keeping
 from gwhostdb.inputs.photometry.sheet import NO_VALUE, Sheet
 from gwhostdb.tables import values
 from gwhostdb.tables.columns import listed
+from gwhostdb.transients import detections
 
 
 def read_bands(sheet: Sheet) -> pa.DictionaryArray:
@@ -63,8 +64,8 @@ def _note_doubtful_detections(sheet: Sheet, mjd: np.ndarray, mag: np.ndarray, ma
     """Count the magnitudes that will be limits for their errors, and those that lack the error that others have."""
     column = sheet.found.get("mag") or sheet.found["mjd"]
     sheet.remark(
-        significance.is_weak(mag_err),
-        f"took a magnitude of under {significance.LEAST_SIGMAS:g}σ as a limit at {significance.CERTAIN_SIGMAS:g}σ",
+        detections.is_weak(mag_err),
+        f"took a magnitude of under {detections.LEAST_SIGMAS:g}σ as a limit at {detections.CERTAIN_SIGMAS:g}σ",
         column,
     )
     if not (sheet.good & ~np.isnan(mag_err)).any():

@@ -15,7 +15,7 @@ from gwhostdb.tables.formats.packets import rounded_id
 from gwhostdb.tables.log import ReadLog
 from gwhostdb.tables.options import ReadOptions
 from gwhostdb.tables.reading import Reading
-from gwhostdb.transients.lists import IAU_NAME
+from gwhostdb.transients.names import IAU_NAME
 
 _SAME_OBJECT_ARCSEC = 10.0
 _SAMPLE_ROWS = 1000

@@ -7,22 +7,16 @@ with a magnitude or an alert. Forced fluxes have nobody's word, and among thousa
 import numpy as np
 import pyarrow as pa
 
-from gwhostdb.inputs.photometry.fluxes import magnitude, microjansky
+from gwhostdb.inputs.photometry.fluxes import magnitude
 from gwhostdb.inputs.photometry.measurements import keeping, with_columns
 from gwhostdb.inputs.photometry.sheet import NO_VALUE
 from gwhostdb.tables import values
 from gwhostdb.tables.formats.packets import MAG_PER_FRACTION
 from gwhostdb.tables.log import ReadLog
-
-LEAST_SIGMAS = 3.0
-CERTAIN_SIGMAS = 5.0  # limits are given at this too
+from gwhostdb.transients.detections import CERTAIN_SIGMAS, is_weak, limit_of
+from gwhostdb.transients.photometry import NEGATIVE_SUBTRACTION
 
 _BRIGHTEST_MICROJANSKY = 1e12  # magnitude -6; anything brighter is a placeholder such as 1e30
-
-
-def is_weak(mag_err: np.ndarray) -> np.ndarray:
-    """Which reported magnitudes are too uncertain to be detections."""
-    return mag_err > MAG_PER_FRACTION / LEAST_SIGMAS
 
 
 def decide(table: pa.Table, log: ReadLog) -> pa.Table:
@@ -33,7 +27,7 @@ def decide(table: pa.Table, log: ReadLog) -> pa.Table:
     table = _with_fluxes_decided(_with_weak_magnitudes_as_limits(table))
     is_negative = table["negative"].to_numpy()
     is_empty = np.isnan(table["mag"].to_numpy()) & np.isnan(table["limit"].to_numpy()) & ~is_negative
-    log.count("negative subtraction", int(is_negative.sum()))
+    log.count(NEGATIVE_SUBTRACTION, int(is_negative.sum()))
     log.count(NO_VALUE, int(is_empty.sum()))
     return keeping(table, ~is_negative & ~is_empty)
 
@@ -44,8 +38,7 @@ def _with_weak_magnitudes_as_limits(table: pa.Table) -> pa.Table:
     if not rows.size:
         return table
     mag, mag_err, limit = (values.floats(table[name]) for name in ("mag", "mag_err", "limit"))
-    flux_err = microjansky(mag[rows]) * mag_err[rows] / MAG_PER_FRACTION
-    limit[rows] = magnitude(CERTAIN_SIGMAS * flux_err)
+    limit[rows] = limit_of(mag[rows], mag_err[rows])
     mag[rows] = np.nan
     mag_err[rows] = np.nan
     return with_columns(table, mag=mag, mag_err=mag_err, limit=limit)

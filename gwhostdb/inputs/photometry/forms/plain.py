@@ -16,12 +16,12 @@ from gwhostdb.inputs.photometry.columns import COLUMNS
 from gwhostdb.inputs.photometry.fluxes import Fluxes, magnitude, read_fluxes
 from gwhostdb.inputs.photometry.measurements import Brightness, PointKind
 from gwhostdb.inputs.photometry.sheet import NO_SIGNIFICANCE, Sheet
-from gwhostdb.inputs.photometry.significance import CERTAIN_SIGMAS, LEAST_SIGMAS
 from gwhostdb.inputs.photometry.systems import Systems, read_systems
 from gwhostdb.tables import values
 from gwhostdb.tables.columns import listed
 from gwhostdb.tables.formats.packets import MAG_PER_FRACTION, ZTF_BANDS
 from gwhostdb.tables.metadata import key_of
+from gwhostdb.transients.detections import CERTAIN_SIGMAS, LEAST_SIGMAS
 
 # These errors mark a magnitude as a limit, and so do 99, 999 and inf.
 _ERRORS_OF_LIMITS = (9, 9.9, 9.99, 9.999, 9.9999, 10)
