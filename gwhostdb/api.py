@@ -16,7 +16,7 @@ from gwhostdb.results.table import Result
 from gwhostdb.settings import Population, Settings
 from gwhostdb.store import layout, session
 from gwhostdb.store.snapshot import Snapshot
-from gwhostdb.tables.options import ReadOptions, for_photometry_alone, with_merger
+from gwhostdb.tables.options import ReadOptions, for_photometry_alone
 from gwhostdb.types import (
     FilePath,
     Footprints,

@@ -11,7 +11,8 @@ from gwhostdb.net.client import Unanswered
 
 URL = "https://kafka.gcn.nasa.gov"
 CREDENTIALS = ("GCN_CLIENT_ID", "GCN_CLIENT_SECRET")
-ALERTS, HEARTBEAT = "igwn.gwalert", "gcn.heartbeat"
+ALERTS = "igwn.gwalert"
+HEARTBEAT = "gcn.heartbeat"
 
 _CHECK_S = 20.0
 _OURS = {

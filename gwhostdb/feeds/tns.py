@@ -19,10 +19,10 @@ from gwhostdb.net.client import Client, Refused, TemporaryFault
 from gwhostdb.tables.dates import from_mjd, to_mjd
 from gwhostdb.transients.lists import ReportList
 from gwhostdb.transients.names import iau_designation, identity_of
+from gwhostdb.transients.precedence import discovery_mjd
 from gwhostdb.transients.reports import Observations
 from gwhostdb.transients.schema import Origin
 from gwhostdb.transients.select import FAST_RADIO_BURSTS
-from gwhostdb.transients.values import discovery_order
 
 _TITLE = "TNS"
 # The search does not tell who has new photometry, so candidates take turns to be asked again.
@@ -74,7 +74,7 @@ def poll(search: Search, client: Client) -> Iterator[Found]:
 def _wanted_on(page: ReportList, number: int, search: Search) -> pa.Table:
     """Returns the reports of a page that are for this search, and records what became of its other rows."""
     # A bare date on the merger's day is wanted by both searches, so that neither misses it.
-    first = to_mjd(page["discovered"]) if search.is_background else discovery_order(page.rows)
+    first = to_mjd(page["discovered"]) if search.is_background else discovery_mjd(page.rows)
     reasons = search.unwanted(page["ra"], page["dec"], first)
     reasons[page["is_frb"]] = FAST_RADIO_BURSTS
     search.left_out[number] = Counter(reasons[reasons != ""]) + page.log.left_out

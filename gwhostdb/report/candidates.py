@@ -1,4 +1,4 @@
-"""A ranking's rows, and the workings behind them."""
+"""Finds a ranking's rows and the workings behind them, and marks its candidates on a figure."""
 
 from typing import Any
 
@@ -31,7 +31,7 @@ def row_indices(ranking: Ranking, role: str = "candidate") -> np.ndarray:
 
 
 def candidate_handles(ranking: Ranking) -> np.ndarray:
-    """Return each candidate's handle, best first. It is the name, unless two candidates share that."""
+    """Return each candidate's handle, best first. It is the name, with "(2)" added for a second of that name."""
     return workings_of(ranking).handles[row_indices(ranking)]
 
 

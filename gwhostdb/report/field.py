@@ -18,8 +18,12 @@ from gwhostdb.tables.values import equals, floats
 
 LETTERS = "ABCDE"  # the labels of a transient's likeliest hosts
 
-_NARROWEST_ARCSEC = 20.0
-_EMPTY_ARCSEC = 60.0
+# In this file, `row` is a transient's row of the ranking. `tried` has its likeliest hosts, best first and one for
+# each letter at most, and `shapes` has their rows of the store.
+_NARROWEST_ARCSEC = 20.0  # the least half-width of a field
+_EMPTY_ARCSEC = 60.0  # the half-width of one with no host
+_TO_CORNER = 1.5  # a little over √2
+_OVERHANG_ARCSEC = 128  # a galaxy whose centre is this far outside may still reach in
 _WORTH_SHOWING = 0.05  # a host this likely is brought into the field
 _MOST_GALAXIES = 3000
 _FARTHEST_CONE_ARCSEC = 7200.0
@@ -103,7 +107,7 @@ def _other_galaxies(
     ranking: Ranking, row: dict[str, Any], tried: list[dict[str, Any]], half_width: float
 ) -> pa.Table:
     """Find the galaxies in and near the field, apart from the lettered ones. Of too many, the largest are kept."""
-    radius = min(1.5 * half_width + 128, _FARTHEST_CONE_ARCSEC)
+    radius = min(_TO_CORNER * half_width + _OVERHANG_ARCSEC, _FARTHEST_CONE_ARCSEC)
     context = workings_of(ranking).context
     galaxies = search.cone(context.snapshot, row["ra"], row["dec"], radius, context.occasion)[0]
     largest_first = np.argsort(-floats(galaxies["a_arcsec"]))

@@ -1,4 +1,9 @@
-"""Rows of `hosts` as the model's arrays, with the method's stand-ins for whatever a row lacks."""
+"""Galaxies as the model's arrays, with the method's stand-ins for whatever a row lacks.
+
+`hosts` has the columns of the store's table of that name, and a row for each pair of a transient and a galaxy.
+A `dist_type` of "measured" or "own" marks a distance that owes nothing to a redshift. One that is "own" was measured
+for that galaxy alone, and is averaged with its redshift's. `z_catalog` names the catalog that gave the redshift.
+"""
 
 from collections.abc import Callable, Mapping
 
@@ -34,7 +39,7 @@ def offsets(
         *sphere.separation_and_bearing(hosts["ra"].to_numpy(), hosts["dec"].to_numpy(), ra, dec),
         *sphere.complete_ellipse(a, b, pa_deg),
         size_err=np.minimum(size_err, _MAX_LOG_ERR),
-        axis_ratio_err=np.minimum(ratio_err, _MAX_LOG_ERR) * has_ellipse,
+        axis_ratio_err=np.where(has_ellipse, np.minimum(ratio_err, _MAX_LOG_ERR), 0),
         pa_err=np.nan_to_num(floats(hosts["pa_err_deg"]), nan=settings.pa_err_deg),
         transient_err=pos_err,
     )
@@ -43,21 +48,22 @@ def offsets(
 def with_spectra(hosts: pa.Table, spectra: pa.ChunkedArray) -> pa.Table:
     """Replaces the catalog's redshift of each host that observers have a spectrum of.
 
-    `spectra` has a list beside each host: those of the transient for which it is being tried.
+    For each row of `hosts`, `spectra` has a list of all the spectra that were noted for that row's transient.
     """
-    beside = pc.list_parent_indices(spectra).to_numpy()
-    listed = pc.list_flatten(spectra)
-    is_its_own = np.asarray(pc.equal(pc.struct_field(listed, "host_id"), hosts["host_id"].take(beside)))
-    place = np.full(hosts.num_rows, -1)
-    place[beside[is_its_own]] = np.flatnonzero(is_its_own)
-    has_spectrum = place >= 0
-    own = listed.take(pa.array(place, mask=~has_spectrum))
+    every_spectrum = pc.list_flatten(spectra)
+    row_of_spectrum = pc.list_parent_indices(spectra).to_numpy()
+    galaxy_in_row = hosts["host_id"].take(row_of_spectrum)
+    is_of_that_galaxy = np.asarray(pc.equal(pc.struct_field(every_spectrum, "host_id"), galaxy_in_row))
+    spectrum_of_row = np.full(hosts.num_rows, -1)
+    spectrum_of_row[row_of_spectrum[is_of_that_galaxy]] = np.flatnonzero(is_of_that_galaxy)
+    has_spectrum = spectrum_of_row >= 0
+    spectrum = every_spectrum.take(pa.array(spectrum_of_row, mask=~has_spectrum))
 
-    z = floats(pc.struct_field(own, "z"))
+    z = floats(pc.struct_field(spectrum, "z"))
     changes = {
         "z": z,
         "z_cmb": helio_to_cmb(z, floats(hosts["ra"]), floats(hosts["dec"])),
-        "z_err": pc.struct_field(own, "z_err"),
+        "z_err": pc.struct_field(spectrum, "z_err"),
         "z_type": pa.scalar("spec"),
         "z_frame": pa.scalar("helio"),
         "z_catalog": pa.scalar(None),
@@ -101,7 +107,7 @@ def _hubble_flow_redshifts(hosts: pa.Table, settings: Settings) -> tuple[np.ndar
 
 
 def weighed_distances(hosts: pa.Table, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
-    """`dist_mpc` and its error, with a spectrum weighed in where its type asks for that.
+    """`dist_mpc` and its error. A distance whose type is "own" is averaged with that of the galaxy's spectrum.
 
     Both errors are taken as normal in the logarithm. Past 3σ of disagreement the measured distance stands alone.
     """
@@ -137,12 +143,13 @@ def best_distances(
     is_corrected = ~np.isnan(z_flow) & ~np.isnan(flow_err)
     is_independent = matches(hosts["dist_type"], MEASURED)
     calibration = look_up(hosts["z_catalog"], calibrations, PhotoZCalibration())
-    # A photometric redshift that states its error gets no floor under that.
+    # `calibration` has a row for each host, and a column for each field. Its `sigma68` is the least error that a
+    # photometric redshift is given. Here, one that states its own error is believed.
     calibration[~np.isnan(z_err), PhotoZCalibration._fields.index("sigma68")] = 0
     distance, distance_err = weighed_distances(hosts, settings)
     return HostDistances.from_catalog(
         settings,
-        z_cmb=np.where(is_independent, np.nan, z),
+        z_cmb=np.where(is_independent, np.nan, z),  # with no redshift, the measured distance is used
         z_err=np.where(is_corrected, flow_err, z_err),
         sigma_v_kms=np.where(is_corrected, 0, floats(hosts["sigma_v_kms"])),
         dist_mpc=distance,
@@ -176,7 +183,10 @@ def magnitudes(hosts: pa.Table) -> np.ndarray:
 
 
 def boosts(hosts: pa.Table, host_weight: str) -> np.ndarray:
-    """A galaxy's share of the cosmic mass or star formation, over its share of the light; 1 if it is not known."""
+    """The factor on each galaxy's chance of hosting a merger, when that follows mass or star formation and not light.
+
+    It is the galaxy's share of the cosmic total of that, over its share of the light, and 1 if it is not known.
+    """
     if host_weight in ("uniform", "luminosity"):
         return np.ones(hosts.num_rows)
     light = (

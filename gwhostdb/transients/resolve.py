@@ -15,7 +15,7 @@ from gwhostdb.sky.bands import band_named
 from gwhostdb.tables.dates import to_mjd
 from gwhostdb.tables.log import ReadLog
 from gwhostdb.tables.values import equals, floats, present
-from gwhostdb.transients import objects, photometry, values
+from gwhostdb.transients import objects, photometry, precedence
 from gwhostdb.transients.handles import NameIndex, distinct_names, renamed_rows
 from gwhostdb.transients.lists import ReportList, TransientList
 from gwhostdb.transients.names import numbered
@@ -128,7 +128,7 @@ def _merged_groups(reports: pa.Table, owner: np.ndarray) -> Resolved:
     rivals = rows[is_shared[owner[rows]]]
     shared, number_among_shared = np.unique(owner[rivals], return_inverse=True)
     givers = {}
-    for name, chosen in values.givers(reports.take(rivals), number_among_shared).items():
+    for name, chosen in precedence.winning_rows(reports.take(rivals), number_among_shared).items():
         givers[name] = only_row.copy()
         givers[name][shared] = rivals[chosen]
     columns = {name: reports[name].take(index) for name, index in givers.items()}
@@ -137,7 +137,7 @@ def _merged_groups(reports: pa.Table, owner: np.ndarray) -> Resolved:
     columns |= {
         "identity": leading["identity"],
         "aliases": _aliases(reports, owner, columns["name"], leading["identity"]),
-        "host_spectra": values.host_spectra(reports.take(rows), owner[rows], n_objects),
+        "host_spectra": precedence.host_spectra(reports.take(rows), owner[rows], n_objects),
     }
     accounts = _first_of_each_account(reports, owner, rivals)
     is_repeat = np.isin(rivals, accounts, invert=True) & present(reports["ra"])[rivals]
@@ -185,8 +185,8 @@ def _first_of_each_account(reports: pa.Table, owner: np.ndarray, rows: np.ndarra
     part = reports.take(rows)
     keys = np.column_stack([owner[rows], numbered(part["identity"])[0], numbered(part["source"])[0]])
     account = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
-    rank = values.standing(part, owner[rows])
-    return rows[first_of_each(account, rank, ~present(part["mag"]), values.discovery_order(part))]
+    rank = precedence.standing(part, owner[rows])
+    return rows[first_of_each(account, rank, ~present(part["mag"]), precedence.discovery_mjd(part))]
 
 
 def _later_discoveries(reports: pa.Table, rows: np.ndarray, discovery_row: np.ndarray) -> np.ndarray:

@@ -113,9 +113,7 @@ POINT_COLUMNS = (
 class Origin(IntEnum):
     """The way by which a report came. Where two reports of one name differ, the higher origin is believed."""
 
-    LIGHT_CURVE = (
-        0  # implied by photometry that has a position; it counts only while there is no other report
-    )
+    LIGHT_CURVE = 0  # implied by photometry with a position, and used only if there is no other report
     EARLIER_RELEASE = 1  # from a journal that did not record its source
     FEED = 2
     FILE = 3
@@ -133,7 +131,7 @@ _VALUES = [(column.name, column.type) for column in (*COLUMNS, *NOTE_COLUMNS)]
 REPORTS = pa.schema(
     [
         *_VALUES,
-        ("identity", TEXT),  # what all the spellings of its name share
+        ("identity", TEXT),  # what all the spellings of its name share: 2017gfo, for AT 2017gfo
         ("source", TEXT),  # the name of the file or the feed
         ("origin", pa.int8()),
         ("received", NUMBER),  # Unix time

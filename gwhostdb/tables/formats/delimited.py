@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from enum import Enum, auto
 
 import numpy as np
 import pyarrow as pa
@@ -136,40 +137,59 @@ def _as_utf8(block: str, reading: Reading) -> bytes:
 
 
 def _end_last_line(block: bytes, first_number: int, layout: TextLayout, reading: Reading) -> bytes:
-    """End the last line. People leave that out, but so does a broken download, whose last row is then short.
+    """Give the last line its line end, or drop it or raise if it was cut off.
 
-    A short row is an error. If `reading.may_end_short`, it is a warning, and is kept if its position is whole.
+    People leave the line end out, but so does a broken download, whose last row is then short. A short row is an
+    error. If `reading.may_end_short`, it is a warning, and the row is kept if its RA and Dec are whole.
     """
     if not block or block.endswith(b"\n"):
         return block
     block = block.rstrip(_DOS_END_OF_FILE)
     last_start = block.rfind(b"\n") + 1
     last_line = block[last_start:].decode()
-    if not last_line.strip() or is_comment(last_line) or RULE.fullmatch(last_line):
+    ending = _judge_last_line(last_line, block, layout, reading)
+    if ending is _Ending.WHOLE:
         return block + b"\n"
-
-    has_position = False
-    if last_line.count('"') % 2 == 1:
-        if block.count(b'"') % 2 == 0:  # it closes a quoted cell of several lines
-            return block + b"\n"
-    else:
-        angle_columns = angle_columns_of(layout, reading)
-        width = _count_cells(last_line, layout, angle_columns)
-        if width == 0 or all(map(is_unnamed, layout.names[width:])):
-            return block + b"\n"
-        if reading.by_hand and layout.by_hand and angle_columns:
-            has_position = width > max(angle_columns) + 1  # a later cell shows that it was not cut
-        if has_position and _has_earlier_row_of_width(block, width, layout.delimiter):
-            return block + b"\n"
 
     sign = _stops_short(last_line)
     if not reading.may_end_short:
         raise cut_off(reading.log.label, sign)
     reading.log.warn(f"{reading.log.label} may be cut off, since {sign}.")
-    if has_position:
+    if ending is _Ending.SHORT_BUT_PLACED:
         return block + b"\n"
     reading.log.reject(first_number + block.count(b"\n"), "cut short")
     return block[:last_start]
+
+
+class _Ending(Enum):
+    """What a last line with no line end looks like."""
+
+    WHOLE = auto()
+    SHORT_BUT_PLACED = auto()  # it lacks cells, but has its RA and Dec
+    SHORT = auto()
+
+
+def _judge_last_line(line: str, block: bytes, layout: TextLayout, reading: Reading) -> _Ending:
+    """Tell whether the last line of a block is a whole row."""
+    if not line.strip() or is_comment(line) or RULE.fullmatch(line):
+        return _Ending.WHOLE
+    if line.count('"') % 2 == 1:
+        closes_a_cell_of_several_lines = block.count(b'"') % 2 == 0
+        return _Ending.WHOLE if closes_a_cell_of_several_lines else _Ending.SHORT
+    ra_dec_columns = angle_columns_of(layout, reading)
+    width = _count_cells(line, layout, ra_dec_columns)
+    if width == 0 or all(map(is_unnamed, layout.names[width:])):
+        return _Ending.WHOLE
+    # Only a person leaves empty cells off the end of a row. Both the caller and the format must allow for one.
+    may_be_typed = reading.by_hand and layout.by_hand
+    has_cell_after_dec = bool(ra_dec_columns) and width > max(ra_dec_columns) + 1
+    if not (may_be_typed and has_cell_after_dec):
+        return _Ending.SHORT
+    return (
+        _Ending.WHOLE
+        if _has_earlier_row_of_width(block, width, layout.delimiter)
+        else _Ending.SHORT_BUT_PLACED
+    )
 
 
 def _count_cells(line: str, layout: TextLayout, angle_columns: Sequence[int]) -> int:
