@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -12,6 +11,7 @@ from pathlib import Path
 from typing import Any, Generic, Protocol, TypeVar
 
 from gwhostdb.errors import InputError, ServiceError, first_line, needs_extra
+from gwhostdb.quiet import ignoring_warnings
 from gwhostdb.version import __version__
 
 Shared = TypeVar("Shared")
@@ -84,8 +84,7 @@ class Cluster:
         import distributed
 
         # `shared` goes as a task's result and not by `scatter`, so that it is sent again if its holder dies.
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
+        with ignoring_warnings("Sending large graph"):
             shared_future = self._client.submit(_Parcel(shared).itself, pure=False)
         futures = [
             self._client.submit(_Parcel(item).give_to, work, shared_future, pure=False) for item in items

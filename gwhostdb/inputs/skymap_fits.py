@@ -6,7 +6,6 @@ The table is streamed a chunk at a time, and equal pixels are joined as they com
 
 import operator
 import re
-import warnings
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -24,6 +23,7 @@ from gwhostdb.inputs.map_meaning import (
     multi_order_pixels,
     not_a_map,
 )
+from gwhostdb.quiet import ignoring_warnings
 from gwhostdb.sky import healpix
 from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.tables.files import OpenFile, cut_off, too_large
@@ -119,8 +119,7 @@ def _next_header(file: OpenFile, is_first: bool) -> Header:
         if len(block) < _BLOCK_BYTES or len(text) > _MAX_HEADER_BYTES:
             raise cut_off(file.label, "its header does not end")
         text += block
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with ignoring_warnings():
         cards = cards_of(fits.Header.fromstring(text.decode("ascii", "replace")))
     if is_first and cards.get("NAXIS"):
         raise not_a_map(file.label, "it is an image")

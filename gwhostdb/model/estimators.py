@@ -3,13 +3,13 @@
 Each gives the probability per steradian, DISTMU and DISTSIGMA at any position, as a map's pixels do.
 """
 
-import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from gwhostdb.errors import InputError
+from gwhostdb.quiet import ignoring_warnings
 from gwhostdb.settings import Settings
 from gwhostdb.sky import sphere
 
@@ -42,8 +42,7 @@ def fit_estimator(samples: np.ndarray, settings: Settings) -> Estimator:
     _require_variety(samples, settings)
     if len(samples) > settings.kde_samples:
         samples = np.random.default_rng(settings.seed).choice(samples, settings.kde_samples, replace=False)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with ignoring_warnings():
         try:
             if settings.estimator == "kde":
                 return _gaussian_kde(samples)

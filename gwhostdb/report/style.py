@@ -1,6 +1,5 @@
 """What all figures share. The colours are Okabe and Ito's, and no mark is told from another by colour alone."""
 
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -29,6 +28,8 @@ HALO = [withStroke(linewidth=2.5, foreground="white")]
 _DIGIT_INCHES = 0.1
 _MARKER_INCHES = 0.1
 
+from gwhostdb.quiet import ignoring_warnings
+
 
 def axes(ax: Axes | None, size: tuple[float, float] = PANEL) -> Axes:
     """Return the axes given, or those of a new figure.
@@ -48,8 +49,7 @@ def square_axes(ax: Axes | None) -> Axes:
 
 def save(figure: Any, target: Path | IO[bytes], suffix: str = "png") -> None:
     """Write a figure in the format that `suffix` names."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
+    with ignoring_warnings("Glyph .* missing"):  # a name in a script that the font lacks
         figure.savefig(target, format=suffix, dpi=_DPI)
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import secrets
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from os import PathLike
@@ -17,6 +16,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from gwhostdb.errors import GwhostdbError, InputError, first_line
+from gwhostdb.quiet import ignoring_warnings
 from gwhostdb.tables import values
 
 if TYPE_CHECKING:
@@ -160,8 +160,7 @@ def _write_with_astropy(table: pa.Table, meta: Mapping[str, Any], suffix: str, p
     meta_as_text = {
         key: value if isinstance(value, str) else json.dumps(value) for key, value in meta.items()
     }
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with ignoring_warnings():
         if suffix == ".ecsv":
             with path.open("w", encoding="utf-8") as file:
                 result.write(file, format="ascii.ecsv")

@@ -6,7 +6,6 @@ Astropy saves a SkyCoord, a Time or a masked column as several plain columns, an
 from __future__ import annotations
 
 import io
-import warnings
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -14,6 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from gwhostdb.errors import InputError, first_line
+from gwhostdb.quiet import ignoring_warnings
 from gwhostdb.tables.metadata import ColumnMetadata, from_description
 
 if TYPE_CHECKING:
@@ -79,8 +79,7 @@ def rebuild_objects(
     arrays = {name: _as_numpy(column) for name, column in zip(table.column_names, table.columns, strict=True)}
     units = {name: metadata.unit for name, metadata in stated.items() if metadata.unit and name in arrays}
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with ignoring_warnings():
             return _with_objects(Table(arrays, units=units), meta)
     except Exception as error:  # each class raises its own
         raise InputError(

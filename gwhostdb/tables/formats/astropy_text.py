@@ -1,10 +1,10 @@
 """Text formats that describe their own columns, which Astropy reads whole: IPAC, CDS and AAS, and their like."""
 
 import re
-import warnings
 from collections.abc import Iterator
 
 from gwhostdb.errors import InputError, first_line
+from gwhostdb.quiet import ignoring_warnings
 from gwhostdb.tables.batch import Batch
 from gwhostdb.tables.files import OpenFile, cut_off
 from gwhostdb.tables.formats import memory
@@ -21,8 +21,7 @@ def read_described(style: str, file: OpenFile, reading: Reading) -> Iterator[Bat
     text = file.text(reading.options.encoding)
     lines = text.splitlines()
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with ignoring_warnings():
             table = ascii.read(lines, format=style, guess=False)
     except Exception as error:  # the readers raise many kinds
         raise InputError(

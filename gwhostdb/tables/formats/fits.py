@@ -9,14 +9,14 @@ from __future__ import annotations
 
 import functools
 import re
-import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Generator, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
 
 from gwhostdb.errors import InputError, first_line
+from gwhostdb.quiet import quietly
 from gwhostdb.tables.batch import BATCH_ROWS, Batch, keywords_of
 from gwhostdb.tables.files import OpenFile, cut_off
 from gwhostdb.tables.formats import memory
@@ -45,10 +45,13 @@ def cards_of(header: Header) -> dict[str, Any]:
 
 def read_fits(file: OpenFile, reading: Reading) -> Iterator[Batch]:
     """Read the table extensions of a FITS file that have the columns we need."""
+    return quietly(_read_extensions(file, reading))
+
+
+def _read_extensions(file: OpenFile, reading: Reading) -> Generator[Batch, None, None]:
     from astropy.io import fits
 
-    with file.on_disk() as path, warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with file.on_disk() as path:
         try:
             with fits.open(path, memmap=True, character_as_bytes=True) as hdus:
                 parts = _tables_in(hdus, path.stat().st_size, file.label, reading)

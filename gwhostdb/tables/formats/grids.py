@@ -1,12 +1,12 @@
 """Formats that give rows of cells, with the header somewhere among them: workbooks and HTML."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
 
 from gwhostdb.errors import InputError, first_line
+from gwhostdb.quiet import ignoring_warnings
 from gwhostdb.tables.batch import Batch, unique_names
 from gwhostdb.tables.columns import ColumnSpec
 from gwhostdb.tables.files import OpenFile, cut_off
@@ -26,8 +26,7 @@ def read_workbook(file: OpenFile, reading: Reading) -> Iterator[Batch]:
     import openpyxl
 
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with ignoring_warnings():
             book = openpyxl.load_workbook(file.stream, read_only=True, data_only=True)
             sheets: dict[str, Grid] = {sheet.title: list(sheet.values) for sheet in book.worksheets}
     except Exception as error:  # the parser raises many kinds

@@ -5,11 +5,11 @@ from __future__ import annotations
 import html
 import io
 import re
-import warnings
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, TypeVar
 
 from gwhostdb.errors import InputError, first_line
+from gwhostdb.quiet import ignoring_warnings
 from gwhostdb.tables.batch import Batch, keywords_of
 from gwhostdb.tables.files import OpenFile, cut_off
 from gwhostdb.tables.formats import memory
@@ -41,8 +41,7 @@ def read_votable(file: OpenFile, reading: Reading) -> Iterator[Batch]:
 
     parts = []
     for number, table in enumerate(document.iter_tables(), 1):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with ignoring_warnings():
             cells = memory.as_batch(table.to_table(use_names_over_ids=True), file.label)
         stated = dict(zip(cells.table.column_names, _field_metadata(document, table), strict=False))
         whole = Batch(cells.table, cells.numbers, stated, keywords_of(params))
@@ -81,8 +80,7 @@ def _parse(content: bytes, label: str) -> VOTableFile:
     from astropy.io import votable
 
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with ignoring_warnings():
             return votable.parse(io.BytesIO(content), verify="ignore")
     except Exception as error:  # the parser raises many kinds
         raise cut_off(label, first_line(error)) from error
