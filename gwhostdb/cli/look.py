@@ -114,8 +114,10 @@ def info(
 def _print_catalogs(store: "gwhostdb.Store", catalogs: "gwhostdb.Result") -> None:
     """Print the size of the store, a table of its catalogs, and where each came from."""
     from gwhostdb.cli import show
+    from gwhostdb.lookups.catalog_coverage import borrows_curve
     from gwhostdb.phrases import counted
 
+    manifest = store._snapshot.manifest
     meta = catalogs.meta
     show.say(f"Store at {store.path}")
     show.say(
@@ -132,7 +134,7 @@ def _print_catalogs(store: "gwhostdb.Store", catalogs: "gwhostdb.Result") -> Non
         if row["citation"]:
             credit += f" Cite {row['citation']}."
         show.say(credit)
-        if row["completeness"].startswith("curve"):
+        if borrows_curve(manifest, manifest.catalogs[row["name"]]):
             show.say(
                 f"  Its completeness is the {row['completeness']}: measuring it takes 1,000 deg² of rows "
                 "with magnitudes and distances."

@@ -1,7 +1,6 @@
 """Tables, notes and progress bars on the terminal. Users' text is never read as markup or control codes."""
 
 import logging
-import re
 import shutil
 import sys
 import textwrap
@@ -18,11 +17,11 @@ from gwhostdb.cli.options import Format, Output
 from gwhostdb.results import writers
 from gwhostdb.results.cells import cell_text, printable
 from gwhostdb.results.table import Result
+from gwhostdb.tables.log import BadRow
 
 _PROSE_WIDTH = 100
 _SHOWN_ROWS = 40
 _SHOWN_BAD_ROWS = 5
-_BAD_ROW = re.compile(r"(?P<place>line|row) (?P<number>\d+): (?P<reason>.*?)(?: \(|$)")
 
 
 def _page_width() -> int:
@@ -56,10 +55,11 @@ def note_bad_rows(bad_rows: Sequence[str]) -> None:
     for line in bad_rows[:_SHOWN_BAD_ROWS]:
         note(f"Skipped {line}")
     by_reason: dict[str, list[str]] = {}
-    for line in bad_rows[_SHOWN_BAD_ROWS:]:
-        if match := _BAD_ROW.search(line):
-            reason = f"{match['reason']}, at {match['place']}"
-            by_reason.setdefault(reason, []).append(match["number"])
+    for row in bad_rows[_SHOWN_BAD_ROWS:]:
+        if isinstance(row, BadRow):
+            by_reason.setdefault(f"{row.reason}, at {row.place}", []).append(str(row.number))
+        else:
+            note(f"Skipped {row}")
     for reason, numbers in by_reason.items():
         note(f"Also skipped for {reason} {', '.join(numbers)}")
 

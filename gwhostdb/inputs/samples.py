@@ -10,7 +10,7 @@ from gwhostdb.errors import InputError
 from gwhostdb.tables import positions, values
 from gwhostdb.tables.batch import Batch
 from gwhostdb.tables.columns import ColumnSpec, Like
-from gwhostdb.tables.log import ReadLog
+from gwhostdb.tables.log import WRONG_FIELD_COUNT, ColumnError, ReadLog
 from gwhostdb.tables.options import ReadOptions
 from gwhostdb.tables.read import read_whole
 from gwhostdb.tables.reading import Reading
@@ -86,7 +86,7 @@ def read_samples(source: TableLike, log: ReadLog, wanted_set: str | None = None)
     good &= ~has_bad_distance & (weights >= 0)
 
     label = file_log.label
-    unusable = len(good) - int(good.sum()) + file_log.left_out["wrong number of fields"]
+    unusable = len(good) - int(good.sum()) + file_log.left_out[WRONG_FIELD_COUNT]
     if unusable:
         file_log.note(f"{unusable:,} rows of {label} cannot be used")
     if np.isnan(distance[good]).all():
@@ -105,10 +105,8 @@ def _read_set(source: TableLike, reading: Reading, wanted_set: str | None) -> Ba
     label = "" if isinstance(source, str | os.PathLike) else "the samples"
     try:
         batch = read_whole(source, reading, label)
-    except InputError as error:
-        if "--column" in error.advice:  # that option is for lists, and does not apply to samples
-            raise InputError(error.cause, advice="give posterior samples with ra and dec") from None
-        raise
+    except ColumnError as error:  # it advises an option that is for lists, and does not apply to samples
+        raise InputError(error.cause, advice="give posterior samples with ra and dec") from None
     if wanted_set and not picker.has_picked:
         raise InputError(f"{reading.log.label} has one set of samples", advice="leave out --samples-set")
     return batch

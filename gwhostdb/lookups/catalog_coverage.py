@@ -23,9 +23,15 @@ def completeness_source(manifest: Manifest, catalog: Catalog) -> str:
         return ""
     if catalog["depth_mag"] is not None:
         return "local depth" if catalog["local_depth"] else "mean depth"
-    if (catalog["name"], "luminosity") in manifest.curves:
-        return "measured"
-    return f"curve of {catalog['curve_from']}"
+    if borrows_curve(manifest, catalog):
+        return f"curve of {catalog['curve_from']}"
+    return "measured"
+
+
+def borrows_curve(manifest: Manifest, catalog: Catalog) -> bool:
+    """Whether a catalog of galaxies takes another's completeness, for want of a depth or a measurement of its own."""
+    is_measured = (catalog["name"], "luminosity") in manifest.curves
+    return catalog["role"] == "galaxies" and catalog["depth_mag"] is None and not is_measured
 
 
 @lru_cache(maxsize=8)

@@ -105,7 +105,8 @@ def _ingest(request: Request, workers: Workers, progress: Progress) -> list[Outc
     recipe = load_recipe(request.catalog)
     vizier_table = _vizier_table(request, recipe)
     if vizier_table:
-        request = dataclasses.replace(request, files=())
+        citation = request.cite or f"{vizier_table}, through {recipe.citation}"
+        request = dataclasses.replace(request, files=(), cite=citation)
     if recipe.role == "photometry":
         request = dataclasses.replace(request, read=for_photometry_alone(request.read, request.band))
     _check_combination(request, recipe)

@@ -135,7 +135,14 @@ def astropy_table(table: pa.Table, meta: Mapping[str, Any]) -> astropy.table.Tab
     columns = [
         _astropy_column(name, column) for name, column in zip(plain.column_names, plain.columns, strict=True)
     ]
-    return Table(columns, meta=dict(meta))
+    return Table(columns, meta={key: _with_plain_text(value) for key, value in meta.items()})
+
+
+def _with_plain_text(value: object) -> object:
+    """Turn subclasses of `str`, such as `BadRow`, into plain strings, since Astropy can save no others."""
+    if isinstance(value, list):
+        return [_with_plain_text(item) for item in value]
+    return str(value) if isinstance(value, str) else value
 
 
 def _astropy_column(name: str, column: pa.ChunkedArray) -> astropy.table.Column:

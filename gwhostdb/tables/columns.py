@@ -18,7 +18,7 @@ import pyarrow.compute as pc
 from gwhostdb.errors import InputError
 from gwhostdb.tables import values
 from gwhostdb.tables.batch import Batch
-from gwhostdb.tables.log import ReadLog
+from gwhostdb.tables.log import ColumnError, NoteKind, ReadLog
 from gwhostdb.tables.metadata import ColumnMetadata, key_of, words_of
 
 if TYPE_CHECKING:
@@ -133,14 +133,14 @@ class ColumnSpec:
 
     def lacks(self, ours: str, names: Sequence[str], label: str) -> InputError:
         """The error for a table that lacks one of our columns."""
-        return InputError(
+        return ColumnError(
             f"{label} has no column {self.spellings[ours][0]!r} (it has {listed(names)})",
             advice=f"add it, or say which to use with {self.option(ours)}",
         )
 
     def lacks_header(self, label: str) -> InputError:
         """The error for text in which no line names the columns."""
-        return InputError(
+        return ColumnError(
             f"{label} has no header line that names {' and '.join(self.required)}",
             advice="add one, map yours with "
             "--column ra=NAME --column dec=NAME, or name the columns with --header name,ra,dec",
@@ -218,7 +218,7 @@ def _without(tiers: Tiers, unwanted: Collection[str]) -> Tiers:
 
 def ambiguous_columns(label: str, ours: str, names: Sequence[str], prefix: str = "") -> InputError:
     """The error for columns that have equal claims to be `ours`, and different values."""
-    return InputError(
+    return ColumnError(
         f"{label} has several columns that could be {ours} ({', '.join(names[:6])})",
         advice=f"rename one, or choose with --column {prefix}{ours}=NAME",
     )
@@ -248,7 +248,8 @@ def choose(ours: str, tiers: Tiers, batch: Batch, reading: Reading) -> list[str]
     if equal_rivals or (rivals and key_of(best) != key_of(ours)):
         passed_over = ", ".join(map(repr, rivals[:3]))
         log.note(
-            f"{log.label}: column {best!r} is taken as {ours}, not {passed_over} ({option} changes that)"
+            f"{log.label}: column {best!r} is taken as {ours}, not {passed_over} ({option} changes that)",
+            NoteKind.COLUMNS,
         )
     return usable
 
@@ -271,7 +272,10 @@ def _note_faults(
     for tier in tiers:
         for name in tier:
             if name in faults:
-                log.note(f"{log.label}: column {name!r} {faults[name]}{instead} ({option} changes that)")
+                log.note(
+                    f"{log.label}: column {name!r} {faults[name]}{instead} ({option} changes that)",
+                    NoteKind.COLUMNS,
+                )
         if chosen in tier:
             break
 

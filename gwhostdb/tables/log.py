@@ -5,11 +5,16 @@ import threading
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from enum import Enum, auto
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from gwhostdb.errors import InputError
+
+# The reasons for leaving out a row that other code asks about. They are keys of `ReadLog.left_out`.
+WRONG_FIELD_COUNT = "wrong number of fields"
+CUT_SHORT = "cut short"
 
 _MAX_LISTED = 1000
 _LONGEST_QUOTE = 40  # characters
@@ -20,13 +25,46 @@ class NoReadableRowError(InputError):
     """A table has the columns that were looked for, but not one row that can be read."""
 
 
-class _BadRow(NamedTuple):
-    """A row that could not be read. These sort into the order of the file."""
+class ColumnError(InputError):
+    """A table's columns are missing, ambiguous or unreadable. The advice is to name them with --column."""
 
-    label: str
+
+class _UnreadableColumnError(NoReadableRowError, ColumnError):
+    """No row can be read, mostly for the cells of one column."""
+
+
+class NoteKind(Enum):
+    """What a note tells of."""
+
+    COLUMNS = auto()  # how the columns were chosen or understood, which holds for all rows of the table
+    OTHER = auto()
+
+
+class BadRow(str):
+    """The line of text that tells of a row that could not be read, with its parts as attributes.
+
+    It is a string because results give their bad rows to users as text.
+    """
+
+    label: str  # the table's
+    place: str  # "line" or "row"
     number: int
-    line: str  # the whole message
     reason: str
+
+    @classmethod
+    def of(cls, label: str, place: str, number: int, reason: str, detail: str = "") -> Self:
+        """Write the line for one row."""
+        line = f"{label} {place} {number}: {reason}"
+        row = cls(f"{line} ({detail})" if detail else line)
+        row.label = label
+        row.place = place
+        row.number = number
+        row.reason = reason
+        return row
+
+
+def _order_in_file(row: BadRow) -> tuple[str, int, str]:
+    return row.label, row.number, row
 
 
 class _Remark(NamedTuple):
@@ -53,12 +91,13 @@ class ReadLog:
     cut_short: bool = False  # the service that made the table did not give all its rows
     _remarks: dict[tuple[str, str], _Remark] = field(default_factory=dict)  # by label and what was done
     _losses: set[str] = field(default_factory=set)  # those of the things done that lose a cell
-    _listed: list[_BadRow] = field(default_factory=list)
+    _listed: list[BadRow] = field(default_factory=list)
+    _kinds: dict[str, NoteKind] = field(default_factory=dict)  # by note
 
     @property
     def bad_rows(self) -> list[str]:
-        """A line for each unreadable row, in the order of the file, although its columns are checked one at a time."""
-        return [row.line for row in self._listed]
+        """A `BadRow` for each unreadable row, in the order of the file, whichever column was checked first."""
+        return list(self._listed)
 
     @property
     def lost_cells(self) -> list[str]:
@@ -71,10 +110,8 @@ class ReadLog:
             self.left_out[reason] += 1
             self.bad_count += 1
         if len(self._listed) < _MAX_LISTED:
-            line = f"{self.label} {self.place} {number}: {reason}"
-            if detail:
-                line += f" ({detail})"
-            bisect.insort(self._listed, _BadRow(self.label, number, line, reason))
+            row = BadRow.of(self.label, self.place, number, reason, detail)
+            bisect.insort(self._listed, row, key=_order_in_file)
 
     def reject_where(
         self, bad: np.ndarray, numbers: np.ndarray, reason: str, detail: Callable[[int], str]
@@ -97,25 +134,24 @@ class ReadLog:
     def nothing_readable(self) -> InputError:
         """The error for a table with no good row. It shows the commonest fault, which is the one to mend."""
         reason = self.left_out.most_common(1)[0][0]
-        example = next((row.line for row in self._listed if row.reason == reason), self._listed[0].line)
-        if reason in ("wrong number of fields", "cut short"):
-            advice = "give every row as many fields as the header"
-        else:
-            advice = "mend that column, or ignore it with --column NAME=-"
-        return NoReadableRowError(f"no row could be read, such as {example}", advice=advice)
+        example = next((row for row in self._listed if row.reason == reason), self._listed[0])
+        cause = f"no row could be read, such as {example}"
+        if reason in (WRONG_FIELD_COUNT, CUT_SHORT):
+            return NoReadableRowError(cause, advice="give every row as many fields as the header")
+        return _UnreadableColumnError(cause, advice="mend that column, or ignore it with --column NAME=-")
 
     def absorb(self, other: "ReadLog") -> None:
         """Add another log's counts, rows, notes and warnings to this one's."""
         self.left_out.update(other.left_out)
         self.bad_count += other.bad_count
         self._losses |= other._losses
-        self._listed = sorted(self._listed + other._listed)[:_MAX_LISTED]
+        self._listed = sorted(self._listed + other._listed, key=_order_in_file)[:_MAX_LISTED]
         for (label, what), remark in other._remarks.items():
             self._remark(label, what, remark.rows, remark.example)
         counted_notes = {remark.note for remark in other._remarks.values()}
         for note in other.notes:
             if note not in counted_notes:
-                self.note(note)
+                self.note(note, other.kind_of(note))
         for warning in other.warnings:
             self.warn(warning)
 
@@ -158,9 +194,15 @@ class ReadLog:
         if text not in self.warnings:
             self.warnings.append(text)
 
-    def note(self, text: str) -> None:
+    def note(self, text: str, kind: NoteKind = NoteKind.OTHER) -> None:
+        """Add a note, unless it is there already."""
         if text not in self.notes:
             self.notes.append(text)
+        self._kinds[text] = kind
+
+    def kind_of(self, note: str) -> NoteKind:
+        """Say what one of `notes` tells of."""
+        return self._kinds.get(note, NoteKind.OTHER)
 
 
 def quoted(value: object) -> str:

@@ -14,7 +14,7 @@ from gwhostdb.errors import InputError
 from gwhostdb.tables import angles, values
 from gwhostdb.tables.batch import Batch, is_unnamed
 from gwhostdb.tables.columns import Like, Spelling, Tiers, Ucd, Word, ambiguous_columns, flattened
-from gwhostdb.tables.log import ReadLog
+from gwhostdb.tables.log import NoteKind, ReadLog
 from gwhostdb.tables.metadata import ICRS, NEARLY_ICRS, Frame, key_of
 
 if TYPE_CHECKING:
@@ -306,7 +306,8 @@ def _best_option(ours: str, options: list[_Option], sample: Batch, reading: Read
         passed_over = rivals[0] if rivals else usable[0]
         log.note(
             f"{log.label}: column {best.names[0]!r} is taken as {ours}, not {passed_over.names[0]!r} "
-            f"(--column {ours}=NAME changes that)"
+            f"(--column {ours}=NAME changes that)",
+            NoteKind.COLUMNS,
         )
     return best
 

@@ -13,13 +13,11 @@ from gwhostdb.mirror.read.staging import Stage
 from gwhostdb.net.client import Client, Stalled, TemporaryFault, Unanswered, host_of
 from gwhostdb.store.scratch import scratch_folder
 from gwhostdb.store.snapshot import Snapshot
-from gwhostdb.tables.log import ReadLog
+from gwhostdb.tables.log import NoteKind, ReadLog
 
 _FIRST_ROWS = 200
 _MAX_TABLES_LISTED = 12
 _POSITION = {"ra": "_RAJ2000", "dec": "_DEJ2000"}  # VizieR works these out, whatever the table's own frame
-# A `ReadLog` keeps its notes as text alone, so those about the choice of columns are known by their wording.
-_NOTE_ABOUT_COLUMNS = re.compile("Columns|No column|.*: column ")
 
 
 def names_a_table(source: str) -> bool:
@@ -100,8 +98,8 @@ def _choose_columns(job: Job, table: str, first_rows: bytes) -> dict[str, str]:
     trial = dataclasses.replace(job.mapper, log=ReadLog(), options=options)
     list(trial.sources(first_rows, f"VizieR's {table}"))
     for note in trial.log.notes:
-        if _NOTE_ABOUT_COLUMNS.match(note):  # the rest tell of these few rows alone
-            job.log.note(note)
+        if trial.log.kind_of(note) is NoteKind.COLUMNS:  # the rest tell of these few rows alone
+            job.log.note(note, NoteKind.COLUMNS)
     return {our_name: their_name for our_name, (their_name, _) in trial.columns_read.items()}
 
 
@@ -111,10 +109,7 @@ def _with_columns_chosen(job: Job, table: str, first_rows: bytes) -> Job:
 
     params = {"-source": table, "-out": ",".join(dict.fromkeys(chosen.values()))}
     service = dataclasses.replace(job.recipe.services[0], params=params)
-    citation = job.recipe.citation
-    if citation.startswith("VizieR"):  # the recipe's own, and not one that the user gave
-        citation = f"{table}, through {citation}"
-    recipe = dataclasses.replace(job.recipe, title=f"VizieR's {table}", citation=citation, services=[service])
+    recipe = dataclasses.replace(job.recipe, title=f"VizieR's {table}", services=[service])
 
     all_ignored = dict.fromkeys(recipe.columns.spec.spellings, "-")
     options = dataclasses.replace(job.mapper.options, columns=all_ignored | chosen)

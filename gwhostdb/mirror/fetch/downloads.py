@@ -20,6 +20,7 @@ from gwhostdb.net.client import Client, TemporaryFault, host_of
 from gwhostdb.net.download import download
 from gwhostdb.sky import healpix
 from gwhostdb.sky.region import Region
+from gwhostdb.tables.log import WRONG_FIELD_COUNT
 
 # A line of the list of files: a checksum, then a name that holds two declinations, such as a_m05-p01_b.csv.gz.
 _STRIP_LINE = re.compile(
@@ -80,7 +81,7 @@ def _stage_downloads(job: Job, paths: list[Path], missing: Region, stage: Stage)
     if job.extent:
         job = dataclasses.replace(job, mapper=dataclasses.replace(job.mapper, region=missing))
     staged = stage_files(job, paths, stage)
-    rows_in_files = job.mapper.rows_read + job.log.left_out["wrong number of fields"]
+    rows_in_files = job.mapper.rows_read + job.log.left_out[WRONG_FIELD_COUNT]
     if rows_in_files < (job.recipe.whole_rows or 0):
         raise InputError(f"it has fewer than the catalog's {job.recipe.whole_rows:,} rows")
     return staged

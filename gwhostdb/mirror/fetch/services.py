@@ -14,7 +14,7 @@ from gwhostdb.mirror.fetch.whole_replies import TooSlow, Truncated, check_last_l
 from gwhostdb.mirror.read.mapping import Mapper
 from gwhostdb.mirror.recipe import Service
 from gwhostdb.net.client import Client, ServerTimedOut, TemporaryFault, host_of
-from gwhostdb.tables.log import ReadLog
+from gwhostdb.tables.log import WRONG_FIELD_COUNT, ReadLog
 
 _MAX_PAGES = 1000
 _MAX_ERROR_CHARS = 150
@@ -120,7 +120,7 @@ class Query:
             tables = list(mapper.sources(body, label=f"the reply of {self._host}"))
         except InputError as error:
             raise TemporaryFault(error.cause) from error
-        if mapper.log.left_out["wrong number of fields"]:
+        if mapper.log.left_out[WRONG_FIELD_COUNT]:
             raise TemporaryFault(
                 f"the reply of {self._host} has a line that is not a row, such as an error would be"
             )

@@ -18,6 +18,7 @@ from gwhostdb.mirror.read.staging import COUNT_ORDER, Stage
 from gwhostdb.sky.region import Region
 from gwhostdb.sky.sphere import SKY_DEG2
 from gwhostdb.tables.hats import HatsCatalog
+from gwhostdb.tables.log import WRONG_FIELD_COUNT
 from gwhostdb.types import TableLike
 
 _LABELS_SHOWN = 3
@@ -139,7 +140,7 @@ def _check_complete(job: Job, n_repeats: int) -> bool:
     recipe = job.recipe
     if not recipe.whole_rows:
         return False
-    n_distinct = job.mapper.rows_read + job.log.left_out["wrong number of fields"] - n_repeats
+    n_distinct = job.mapper.rows_read + job.log.left_out[WRONG_FIELD_COUNT] - n_repeats
     is_complete = n_distinct >= recipe.whole_rows
     if not is_complete and not job.extent and not recipe.whole:
         job.log.note(

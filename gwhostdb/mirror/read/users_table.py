@@ -12,6 +12,7 @@ from gwhostdb.mirror.read import ucds
 from gwhostdb.tables import positions, values
 from gwhostdb.tables.batch import Batch
 from gwhostdb.tables.columns import ColumnSpec, Judge, Like, Spelling
+from gwhostdb.tables.log import NoteKind
 from gwhostdb.tables.metadata import key_of
 from gwhostdb.tables.reading import Reading
 from gwhostdb.tables.units import is_no_unit
@@ -64,7 +65,7 @@ def undo_logarithm(numbers: np.ndarray, field: str, batch: Batch, reading: Readi
     )
     if not is_logarithm:
         return numbers
-    reading.log.note(f"{reading.log.label}: column {column!r} is taken as a logarithm")
+    reading.log.note(f"{reading.log.label}: column {column!r} is taken as a logarithm", NoteKind.COLUMNS)
     return 10 ** np.where(np.abs(numbers) < _LARGEST_LOGARITHM, numbers, np.nan)
 
 
@@ -105,17 +106,18 @@ def check_first_batch(batch: Batch, reading: Reading, raw: pa.Table) -> None:
         positions.check_not_hours(log.label, raw["ra"].to_numpy(), raw["dec"].to_numpy())
     if _DISTANCE_FIELDS.isdisjoint(reading.found):
         log.note(
-            "No column gave a redshift or a distance, so these galaxies cannot be tested against a map's"
+            "No column gave a redshift or a distance, so these galaxies cannot be tested against a map's",
+            NoteKind.COLUMNS,
         )
     if any(batch.about(column).ucd for column in reading.found.values()):
-        log.note(f"Columns taken: {_columns_taken(batch, reading)}")
+        log.note(f"Columns taken: {_columns_taken(batch, reading)}", NoteKind.COLUMNS)
     used = {*reading.found.values(), *reading.position_columns}
     unused = [column for column in reading.names if column not in used]
     if unused:
         shown = ", ".join(unused[:_UNUSED_COLUMNS_SHOWN])
         if len(unused) > _UNUSED_COLUMNS_SHOWN:
             shown += ", ..."
-        log.note(f"Columns not used: {shown} (--column OURS=THEIRS maps one)")
+        log.note(f"Columns not used: {shown} (--column OURS=THEIRS maps one)", NoteKind.COLUMNS)
 
 
 def note_untyped_redshifts(rows: pa.Table, line_numbers: np.ndarray, reading: Reading) -> None:

@@ -22,7 +22,7 @@ from gwhostdb.tables.formats.text_lines import (
     parse_by_line,
 )
 from gwhostdb.tables.formats.text_rows import RULE, cells_of, is_comment, spaced_cells
-from gwhostdb.tables.log import quoted
+from gwhostdb.tables.log import CUT_SHORT, quoted
 from gwhostdb.tables.reading import Reading
 
 _BLOCK_CHARS = 32_000_000
@@ -33,7 +33,7 @@ _BINARY_CHECK_BYTES = 1000
 _TAIL_BYTES = 100_000  # of a block, where its last rows and any closing rule are sought
 _QUOTED_CHARS = 40  # of a last line, in a message
 _DOS_END_OF_FILE = b"\x1a"
-_CUT_SHORT = re.compile(rb"(?m)^#INFO\s+(QUERY_STATUS=(?:OVERFLOW|ERROR)|Warning=[ -~]{0,80}truncated)")
+_OVERFLOW_NOTICE = re.compile(rb"(?m)^#INFO\s+(QUERY_STATUS=(?:OVERFLOW|ERROR)|Warning=[ -~]{0,80}truncated)")
 _RULE_LINE = re.compile(rb"(?m)^[ |+:;,]*[-=]{3}[-= |+:;,\t]*$")
 _NOT_TEXT = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]")
 # Bytes that are not UTF-8 arrive as lone surrogates. Only those are read again, so one stray byte spoils nothing else.
@@ -47,7 +47,7 @@ def read_delimited(file: OpenFile, reading: Reading) -> Iterator[Batch]:
     wanted: list[str] = []
     first_number = 1  # of the block's first line
     for block in _blocks(file, reading):
-        if b"#INFO" in block and (match := _CUT_SHORT.search(block)):
+        if b"#INFO" in block and (match := _OVERFLOW_NOTICE.search(block)):
             reading.log.mark_cut_short(match[1].decode())
         if layout is None:
             lines = [line.decode() for line in block.split(b"\n", _HEADER_LINES)[:_HEADER_LINES]]
@@ -157,7 +157,7 @@ def _end_last_line(block: bytes, first_number: int, layout: TextLayout, reading:
     reading.log.warn(f"{reading.log.label} may be cut off, since {sign}.")
     if ending is _Ending.SHORT_BUT_PLACED:
         return block + b"\n"
-    reading.log.reject(first_number + block.count(b"\n"), "cut short")
+    reading.log.reject(first_number + block.count(b"\n"), CUT_SHORT)
     return block[:last_start]
 
 

@@ -11,6 +11,7 @@ import pyarrow as pa
 from gwhostdb.tables.batch import is_unnamed
 from gwhostdb.tables.formats.text_layout import TextLayout
 from gwhostdb.tables.formats.text_rows import RULE, is_comment, is_numeric, spaced_cells, split_line
+from gwhostdb.tables.log import WRONG_FIELD_COUNT
 from gwhostdb.tables.reading import Reading
 
 MAX_RECORD_LINES = 50  # a quoted cell may run over this many
@@ -56,7 +57,7 @@ def parse_by_line(
                 mended = _without_aligning_tabs(fields, layout.names)
             if not mended:
                 detail = f"{len(fields)}, not {width}" if fields else "its cells stand under no one heading"
-                reading.log.reject(number, "wrong number of fields", detail)
+                reading.log.reject(number, WRONG_FIELD_COUNT, detail)
                 continue
             fields = mended
         rows.append(fields)
