@@ -100,8 +100,7 @@ class AlertListener:
     def _announce_unreadable(self, content: bytes, error: Exception) -> None:
         """Shows that an alert cannot be read, and queues one message however often the alert comes."""
         context = self._context
-        cause = cause_of(error).replace("the upload", "it")
-        line = f"An alert cannot be read: {cause}."
+        line = f"An alert cannot be read: {cause_of(error)}."
         context.status.remark(self._source, line)
         checksum = hashlib.sha256(content).hexdigest()
         if checksum not in context.ledger.read(NO_EVENT, _UNREADABLE_PART):
