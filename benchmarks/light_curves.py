@@ -10,7 +10,7 @@ from gwhostdb.inputs.transients import read_transients
 from gwhostdb.ranking.light_curves import GivenPhotometry, LightCurves
 from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.store.snapshot import Snapshot
-from gwhostdb.tables.dates import to_mjd
+from gwhostdb.tables.time_scales import to_mjd
 from gwhostdb.transients.lists import TransientList
 
 LIGHT_CURVES = DATA / "lightcurves"

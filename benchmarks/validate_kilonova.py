@@ -25,7 +25,7 @@ from gwhostdb.inputs.skymaps import read_event
 from gwhostdb.inputs.transients import read_transients
 from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.store.snapshot import Snapshot
-from gwhostdb.tables.dates import to_mjd
+from gwhostdb.tables.time_scales import to_mjd
 from gwhostdb.transients.lists import TransientList
 from gwhostdb.workers import Threads
 

@@ -14,7 +14,7 @@ from benchmarks.measure import say, spread, timed
 from benchmarks.service import resident_gb, served
 from gwhostdb.inputs.skymaps import read_event
 from gwhostdb.model.localisation import draw_positions
-from gwhostdb.tables.dates import to_mjd
+from gwhostdb.tables.time_scales import to_mjd
 from tests.support.making import write_map
 from tests.support.serving import until
 from tests.support.standin import Reply, Request, Services

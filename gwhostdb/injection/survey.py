@@ -17,7 +17,7 @@ from gwhostdb.settings import Population, Settings
 from gwhostdb.sky import dust
 from gwhostdb.sky.cosmology import distance_modulus
 from gwhostdb.sky.gw_event import GWEvent
-from gwhostdb.tables.dates import from_mjd, to_mjd
+from gwhostdb.tables.time_scales import from_mjd, to_mjd
 from gwhostdb.transients.lists import TransientList
 from gwhostdb.transients.photometry import OwnedPoints
 from gwhostdb.transients.schema import POINT, conformed

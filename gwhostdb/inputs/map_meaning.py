@@ -12,7 +12,7 @@ from gwhostdb.errors import InputError
 from gwhostdb.sky import healpix
 from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.sky.skymap import SkyMap
-from gwhostdb.tables import dates
+from gwhostdb.tables import dates, time_scales
 from gwhostdb.tables.metadata import NEARLY_ICRS, from_keywords
 from gwhostdb.tables.units import convert, is_no_unit
 
@@ -178,4 +178,4 @@ def _as_time(value: Any, time_scale: str) -> np.datetime64 | None:
         time = dates.parse_time(value)
     except InputError:
         return None
-    return dates.to_utc(np.array([time]), time_scale)[0]
+    return time_scales.to_utc(np.array([time]), time_scale)[0]

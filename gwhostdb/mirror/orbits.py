@@ -20,7 +20,7 @@ from gwhostdb.store import files
 from gwhostdb.store.manifest import Manifest, utc_now
 from gwhostdb.store.scratch import resumable_folder
 from gwhostdb.store.writer import locked
-from gwhostdb.tables.dates import from_mjd
+from gwhostdb.tables.time_scales import from_mjd
 from gwhostdb.types import FilePath
 
 if TYPE_CHECKING:

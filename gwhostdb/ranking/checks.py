@@ -11,7 +11,7 @@ from gwhostdb.sky.healpix import radec_to_hpx
 from gwhostdb.sky.region import Region
 from gwhostdb.store.manifest import Manifest
 from gwhostdb.store.snapshot import Snapshot
-from gwhostdb.tables.dates import DAY
+from gwhostdb.tables.time_scales import DAY
 from gwhostdb.transients.classes import Meaning, rows_that_mean
 from gwhostdb.transients.lists import TransientList
 

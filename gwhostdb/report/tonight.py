@@ -9,7 +9,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from gwhostdb.report import style
 from gwhostdb.sky.horizon import Site
 from gwhostdb.sky.sphere import separation, unit_vectors, vector_to_radec
-from gwhostdb.tables.dates import from_mjd
+from gwhostdb.tables.time_scales import from_mjd
 
 _USABLE_DEG = 30.0  # the lowest altitude worth observing at
 _MINUTES_A_DAY = 1440

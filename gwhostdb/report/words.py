@@ -16,7 +16,7 @@ from gwhostdb.scoring.outlook import LightCurve
 from gwhostdb.sky.bands import band_named
 from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.sky.skymap import SkyMap
-from gwhostdb.tables.dates import from_mjd
+from gwhostdb.tables.time_scales import from_mjd
 
 _KILONOVA_FADING = 0.2  # mag a day; fading faster than this speaks for a kilonova
 _STEADY = 0.04  # mag a day; a slower change than this is called none

@@ -15,7 +15,7 @@ from gwhostdb.settings import Settings
 from gwhostdb.sky import dust, healpix
 from gwhostdb.sky.bands import band_named
 from gwhostdb.sky.gw_event import GWEvent
-from gwhostdb.tables.dates import to_mjd
+from gwhostdb.tables.time_scales import to_mjd
 from gwhostdb.tables.values import equals, floats
 from gwhostdb.transients.lists import TransientList
 

@@ -15,7 +15,7 @@ from gwhostdb.settings import Settings
 from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.store import stars
 from gwhostdb.store.snapshot import Snapshot
-from gwhostdb.tables.dates import to_mjd
+from gwhostdb.tables.time_scales import to_mjd
 from gwhostdb.tables.values import equals, floats, present
 from gwhostdb.transients.classes import Meaning, rows_that_mean
 from gwhostdb.transients.lists import TransientList

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from gwhostdb.errors import InputError
-from gwhostdb.tables import dates
+from gwhostdb.tables import time_scales
 from gwhostdb.tables.batch import BATCH_ROWS, Batch, keywords_of, unique_names
 from gwhostdb.tables.metadata import ICRS, ColumnMetadata, from_description
 from gwhostdb.tables.reading import Reading, check_width
@@ -208,7 +208,9 @@ def _from_columns(columns: Mapping[str, Any], meta: Mapping[str, Any]) -> Batch:
                 arrays[key] = _from_degrees(getattr(icrs, axis).deg)
                 stated[key] = ColumnMetadata(unit="deg", ucd=f"pos.eq.{axis}{ucd_suffix}", frame=ICRS)
         elif _is_time(column):
-            arrays[name] = pa.array(dates.from_astropy(column), pa.timestamp("ms", "UTC"), from_pandas=True)
+            arrays[name] = pa.array(
+                time_scales.from_astropy(column), pa.timestamp("ms", "UTC"), from_pandas=True
+            )
         else:
             if hasattr(column, "jd1"):  # a TimeDelta
                 column = column.to("d")

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from gwhostdb.errors import InputError, first_line
-from gwhostdb.tables import dates
+from gwhostdb.tables import time_scales
 from gwhostdb.tables.batch import Batch
 from gwhostdb.tables.files import OpenFile
 from gwhostdb.tables.formats import avro, memory
@@ -219,9 +219,9 @@ def _transient_in(packet: Record, number: int, label: str, log: ReadLog) -> _Tra
 def _as_table(transients: list[_Transient]) -> pa.Table:
     """Make the columns of a list of transients, with every time in UTC."""
     detections = [transient.first for transient in transients]
-    times = dates.from_mjd(np.array([detection.mjd for detection in detections], float))
+    times = time_scales.from_mjd(np.array([detection.mjd for detection in detections], float))
     is_tai = np.array([transient.is_tai for transient in transients], bool)
-    times[is_tai] = dates.to_utc(times[is_tai], "tai")
+    times[is_tai] = time_scales.to_utc(times[is_tai], "tai")
     return pa.table(
         {
             "name": pa.array([transient.name for transient in transients], pa.string()),
@@ -238,7 +238,7 @@ def _as_table(transients: list[_Transient]) -> pa.Table:
 def _first_seen_mjd(packet: Record) -> float:
     """When the survey first saw the object, or infinity. It may be long before the history that the packet carries."""
     if is_ztf(packet):
-        mjd = float(packet["candidate"].get("jdstarthist") or 0) - dates.JD_OF_MJD_ZERO
+        mjd = float(packet["candidate"].get("jdstarthist") or 0) - time_scales.JD_OF_MJD_ZERO
     else:
         mjd = float(dict(packet.get("diaObject") or {}).get("firstDiaSourceMjdTai") or 0)
     return mjd if mjd > 0 else np.inf
@@ -253,7 +253,7 @@ def _ztf_detection(row: Record) -> _Detection | None:
     return _Detection(
         ra=float(row["ra"]),
         dec=float(row["dec"]),
-        mjd=float(row["jd"]) - dates.JD_OF_MJD_ZERO,
+        mjd=float(row["jd"]) - time_scales.JD_OF_MJD_ZERO,
         mag=mag,
         mag_err=mag_err if mag_err > 0 else None,
         band=ZTF_BANDS[int(row["fid"])],
