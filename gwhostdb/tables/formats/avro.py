@@ -42,7 +42,7 @@ def read_records(file: OpenFile) -> Iterator[object]:
         schema = fastavro.parse_schema(json.loads(header["avro.schema"]))
         codec = header.get("avro.codec", b"null").decode()
         unpacked_bytes = 0
-        while (count := _read_record_count(file.stream)) is not None:
+        for count in iter(lambda: _read_record_count(file.stream), None):
             content = _unpack(_read_block(file.stream, sync_marker), codec, file.label)
             unpacked_bytes += len(content)
             if unpacked_bytes > file.max_bytes:

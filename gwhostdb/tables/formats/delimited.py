@@ -47,7 +47,8 @@ def read_delimited(file: OpenFile, reading: Reading) -> Iterator[Batch]:
     wanted: list[str] = []
     first_number = 1  # of the block's first line
     for block in _blocks(file, reading):
-        if b"#INFO" in block and (match := _OVERFLOW_NOTICE.search(block)):
+        match = _OVERFLOW_NOTICE.search(block) if b"#INFO" in block else None
+        if match:
             reading.log.mark_cut_short(match[1].decode())
         if layout is None:
             lines = [line.decode() for line in block.split(b"\n", _HEADER_LINES)[:_HEADER_LINES]]
@@ -87,7 +88,10 @@ def _blocks(file: OpenFile, reading: Reading) -> Iterator[bytes]:
     is_guess = not reading.options.encoding and encoding.startswith("utf-8")
     text = io.TextIOWrapper(file.stream, encoding, errors="surrogateescape" if is_guess else "strict")
     try:
-        while block := _read_whole_records(text, reading.block_chars or _BLOCK_CHARS, file.label):
+        while True:
+            block = _read_whole_records(text, reading.block_chars or _BLOCK_CHARS, file.label)
+            if not block:
+                break
             block = block.replace("\0", "")  # fixed-width exports pad with it
             if not block.isascii():
                 block = block.replace("│", "|").replace("┃", "|")
