@@ -2,7 +2,8 @@
 
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
 from enum import IntEnum
 from typing import Generic, NamedTuple, TypeVar
 
@@ -26,6 +27,14 @@ class _Entry(NamedTuple, Generic[Value]):
     bytes: int
 
 
+class _Queue:
+    """The threads that want one key's value. They take the lock in turn."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.n_threads = 0
+
+
 class LruCache(Generic[Value]):
     """Keeps the values that were used last, up to a total size. `size` gives a value's size in bytes.
 
@@ -43,7 +52,7 @@ class LruCache(Generic[Value]):
     def reset_after_fork(self) -> None:
         """Take new locks. The values stay."""
         self._lock = threading.Lock()
-        self._making: dict[Hashable, threading.Lock] = {}
+        self._making: dict[Hashable, _Queue] = {}
 
     def turn(self, key: Hashable) -> Turn:
         """Say how soon to ask for this key, among several that are needed."""
@@ -64,14 +73,27 @@ class LruCache(Generic[Value]):
 
     def get(self, key: Hashable, make: Callable[[], Value]) -> Value:
         """Give the value, making it if need be. The value just made stays, even if it alone is over the limit."""
-        with self._lock:
-            key_lock = self._making.setdefault(key, threading.Lock())
-        with key_lock:
+        with self._alone_with(key):
             value = self.held(key)
             if value is None:
                 value = make()
                 self._add(key, value)
             return value
+
+    @contextmanager
+    def _alone_with(self, key: Hashable) -> Iterator[None]:
+        """Wait until no other thread is making this key's value. The last thread to leave forgets the key."""
+        with self._lock:
+            queue = self._making.setdefault(key, _Queue())
+            queue.n_threads += 1
+        try:
+            with queue.lock:
+                yield
+        finally:
+            with self._lock:
+                queue.n_threads -= 1
+                if not queue.n_threads:
+                    self._making.pop(key, None)
 
     def limit_to(self, max_bytes: float) -> None:
         """Change the limit, and drop what no longer fits."""
@@ -92,6 +114,5 @@ class LruCache(Generic[Value]):
     def _make_room(self, keep_at_least: int) -> None:
         """Drop the values that have been unused longest, until the rest fit. The caller holds the lock."""
         while self.bytes > self._max_bytes and len(self._entries) > keep_at_least:
-            key, entry = self._entries.popitem(last=False)
-            self._making.pop(key, None)
+            _, entry = self._entries.popitem(last=False)
             self.bytes -= entry.bytes
