@@ -81,6 +81,8 @@ class Query:
         """Fill in a template's placeholders. `paging` gives those that change from one page to the next."""
         try:
             return template.format(**self._placeholders(paging))
+        except InputError:
+            raise  # the query's file cannot be read; this is a ValueError too
         except (KeyError, IndexError, ValueError) as error:
             raise InputError(
                 f"a query in {self.mapper.recipe.folder} has a bad placeholder ({error})",
