@@ -399,7 +399,7 @@ class Store:
         depth_mag: float | None = None,
         priority: int | None = None,
         band: str | None = None,
-        size_kind: str = "D25",
+        size_kind: str | None = None,
         read: ReadOptions | None = None,
         refresh: bool = False,
         dry_run: bool = False,
@@ -409,7 +409,7 @@ class Store:
         """Mirror a catalog from files or tables in memory, or with none given, over the network.
 
         `depth_mag` states that a table of your own holds the galaxies down to that magnitude in r.
-        `band` is that of a table with no column for it; for galaxies it is B by default.
+        `band` and `size_kind` go before what a table's metadata state. With neither, a galaxy's are B and D25.
         There is a report for each catalog involved. If a service fails, what did arrive is committed and
         `ServiceError` is raised, with the reports in its `reports`.
         """

@@ -51,11 +51,12 @@ def ingest(
         int | None, Option(help="The lowest leads in merging. GLADE+ has 10, a table 30.")
     ] = None,
     band: Annotated[
-        str | None, Option(help="The band of a table's mag column. Default: B for galaxies.")
+        str | None, Option(help="The band of a table's mag column. Default: as it states, or B.")
     ] = None,
     size_kind: Annotated[
-        str, Option(help="What a table's sizes are: D25, K20, half-light, Kron or moment.")
-    ] = "D25",
+        str | None,
+        Option(help="A table's sizes: D25, K20, half-light, Kron or moment. Default: as it states, or D25."),
+    ] = None,
     refresh: Annotated[bool, Option("--refresh", help="Fetch again what the store already has.")] = False,
     dry_run: Annotated[
         bool, Option("--dry-run", help="Show area, rows and size, and fetch nothing.")

@@ -68,7 +68,7 @@ class Request:
     depth_mag: float | None = None
     priority: int | None = None
     band: str | None = None
-    size_kind: str = "D25"
+    size_kind: str | None = None
     read: ReadOptions | None = None
     refresh: bool = False
     dry_run: bool = False

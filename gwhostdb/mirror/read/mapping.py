@@ -65,8 +65,8 @@ class Mapper:
     name: str
     log: ReadLog
     options: ReadOptions = field(default_factory=ReadOptions)
-    band: str = _DEFAULT_BAND
-    size_kind: str = _DEFAULT_SIZE_KIND
+    band: str | None = None  # this and the next are the user's word, if it was given
+    size_kind: str | None = None
     region: Region | None = None
     mag_limit: float | None = None
     quiet_outside: bool = False  # rows beyond `region` were never asked for, so they are not "left out"
@@ -76,11 +76,11 @@ class Mapper:
     columns_read: dict[str, tuple[str, str]] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
-        if self.band.replace("Ks", "K") not in photometry.B_MINUS:
+        if self.band is not None and self.band.replace("Ks", "K") not in photometry.B_MINUS:
             raise InputError(
                 f"--band {self.band!r} is not known", advice=f"choose from {', '.join(photometry.B_MINUS)}"
             )
-        if self.size_kind not in photometry.TO_D25:
+        if self.size_kind is not None and self.size_kind not in photometry.TO_D25:
             raise InputError(
                 f"--size-kind {self.size_kind!r} is not known",
                 advice=f"choose from {', '.join(photometry.TO_D25)}",
@@ -107,7 +107,7 @@ class Mapper:
                     conventions = self._conventions(batch, reading)
                     self._record_columns(db, batch, reading)
                     if is_users_table and not self.is_settled:
-                        users_table.check_first_batch(batch, reading, raw)
+                        users_table.check_first_batch(batch, reading, raw, conventions)
                 rows, line_numbers = self._cleaned(db, self._mapped(db, raw), batch, conventions)
                 if is_users_table:
                     users_table.note_untyped_redshifts(rows, line_numbers, reading)
@@ -135,12 +135,10 @@ class Mapper:
         An option goes before what the table states, and that before the option's default.
         """
         stated = users_table.stated_conventions(batch, reading) if reading.by_hand else {}
-        conventions = {"band": self.band, "size_kind": self.size_kind}
-        if self.band == _DEFAULT_BAND:
-            conventions["band"] = stated.get("band", _DEFAULT_BAND)
-        if self.size_kind == _DEFAULT_SIZE_KIND:
-            conventions["size_kind"] = stated.get("size_kind", _DEFAULT_SIZE_KIND)
-        return conventions
+        return {
+            "band": self.band or stated.get("band", _DEFAULT_BAND),
+            "size_kind": self.size_kind or stated.get("size_kind", _DEFAULT_SIZE_KIND),
+        }
 
     def _record_columns(self, db: duckdb.DuckDBPyConnection, batch: Batch, reading: Reading) -> None:
         """Keep which column each field was found in, and tell map.sql the units that the table states."""

@@ -88,19 +88,22 @@ def stated_conventions(batch: Batch, reading: Reading) -> dict[str, str]:
     return {key: value for key, value in conventions.items() if value}
 
 
-def _columns_taken(batch: Batch, reading: Reading) -> str:
+def _columns_taken(batch: Batch, reading: Reading, conventions: dict[str, str]) -> str:
     """List the columns that were chosen, in the form that `--column` takes."""
     parts = []
     for field, column in reading.found.items():
         unit = batch.about(column).unit
         parts.append(f"{field}={column} [{unit}]" if unit else f"{field}={column}")
-    for key, value in stated_conventions(batch, reading).items():
-        parts.append(f"{key} {value}")
+    for key in stated_conventions(batch, reading):
+        parts.append(f"{key} {conventions[key]}")
     return ", ".join(parts)
 
 
-def check_first_batch(batch: Batch, reading: Reading, raw: pa.Table) -> None:
-    """Check that right ascensions are not in hours, and note which columns were taken and which were not."""
+def check_first_batch(batch: Batch, reading: Reading, raw: pa.Table, conventions: dict[str, str]) -> None:
+    """Check that right ascensions are not in hours, and note which columns were taken and which were not.
+
+    `conventions` are the band and the kind of size that are used.
+    """
     log = reading.log
     if positions.could_be_hours(batch, reading):
         positions.check_not_hours(log.label, raw["ra"].to_numpy(), raw["dec"].to_numpy())
@@ -110,7 +113,7 @@ def check_first_batch(batch: Batch, reading: Reading, raw: pa.Table) -> None:
             NoteKind.COLUMNS,
         )
     if any(batch.about(column).ucd for column in reading.found.values()):
-        log.note(f"Columns taken: {_columns_taken(batch, reading)}", NoteKind.COLUMNS)
+        log.note(f"Columns taken: {_columns_taken(batch, reading, conventions)}", NoteKind.COLUMNS)
     used = {*reading.found.values(), *reading.position_columns}
     unused = [column for column in reading.names if column not in used]
     if unused:
