@@ -1,9 +1,12 @@
 """Builds typed records from parsed TOML, and checks each value against the annotation of its field."""
 
+import functools
 import inspect
 import types
 import typing
 from typing import Any, Literal
+
+_type_hints = functools.cache(typing.get_type_hints)
 
 
 def build(annotation: Any, value: object, key: str) -> Any:
@@ -18,7 +21,7 @@ def build(annotation: Any, value: object, key: str) -> Any:
     if origin in (types.UnionType, typing.Union):
         member = type(value) if type(value) in arguments else arguments[0]
         return build(member, value, key)
-    if origin is None and isinstance(value, dict) and typing.get_type_hints(annotation):
+    if origin is None and isinstance(value, dict) and _type_hints(annotation):
         return _build_record(annotation, value, key)
     if origin is list and isinstance(value, list | str):
         items = [value] if isinstance(value, str) else value  # a lone string stands for a list of one
@@ -37,7 +40,7 @@ def build(annotation: Any, value: object, key: str) -> Any:
 def _build_record(record_type: type, table: dict[str, object], key: str) -> object:
     """Make a dataclass or a named tuple from a TOML table, which must give every field that has no default."""
     prefix = f"{key}." if key else ""
-    annotations = typing.get_type_hints(record_type)
+    annotations = _type_hints(record_type)
     unknown = set(table) - set(annotations)
     if unknown:
         raise ValueError(f"{prefix}{min(unknown)} is not a known key")

@@ -18,12 +18,15 @@ from gwhostdb.resources import sql_text
 from gwhostdb.sky import healpix
 from gwhostdb.store import layout
 from gwhostdb.store.manifest import StoreFile
+from gwhostdb.store.pool import DatabasePool
 
 _TOKEN_BYTES = 6
 _TOKEN = "[0-9a-f]{12}"
 _PART_NAME = rf"(\d+_\d+(-patch)?|{'|'.join(layout.SIDE_TABLES)})-{_TOKEN}\.duckdb"
 _DRAFT_MANIFEST_NAME = rf"store\.duckdb\.new-{_TOKEN}"
 _OUR_NAMES = re.compile(rf"({_PART_NAME}|{_DRAFT_MANIFEST_NAME})(\.wal.*)?")  # DuckDB's logs too
+
+_databases = DatabasePool(layout.connect)  # to attach new files to
 
 
 def sync(path: Path) -> None:
@@ -51,7 +54,7 @@ def new_database(path: Path, schema: str) -> Iterator[duckdb.DuckDBPyConnection]
         # DuckDB cuts the name of its log at a question mark, links resolved, so such a file is made elsewhere.
         if "?" in str(path):
             draft = Path(stack.enter_context(tempfile.TemporaryDirectory()), "new")
-        with layout.connect() as db:
+        with _databases.borrowed() as db:
             db.execute(
                 f"ATTACH {layout.literal(draft)} AS new (TYPE duckdb, {layout.WRITE_OPTIONS}); USE new"
             )

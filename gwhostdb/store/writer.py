@@ -74,7 +74,7 @@ def locked(path: Path, doing: str) -> Iterator[Writer]:
                 yield writer
             finally:
                 writer.snapshot.close()
-                _sweep_uncommitted(path)
+                _sweep_uncommitted(writer)
         finally:
             holder_file.unlink(missing_ok=True)
             lock.release()
@@ -97,14 +97,29 @@ def _write_holder(holder_file: Path, doing: str) -> None:
         )
 
 
-def _sweep_uncommitted(path: Path) -> None:
+def _sweep_uncommitted(writer: Writer) -> None:
     """Delete the files that were written but not committed.
 
-    The disk is asked what is committed: an interrupt can come between the rename and any record of it.
+    Unless a commit ran to its end, the disk is asked: an interrupt can come between the rename and any record of it.
     """
-    writer = Writer(Snapshot(path, may_be_new=True))
-    writer.sweep()
-    writer.snapshot.close()
+    if writer.committed_files is not None:
+        _delete_all_but(writer.path, writer.committed_files)
+        return
+    newest = Writer(Snapshot(writer.path, may_be_new=True))
+    newest.sweep()
+    newest.snapshot.close()
+
+
+def _delete_all_but(path: Path, wanted: set[str]) -> int:
+    """Delete the files that writers made in a store, apart from those named. Gives the bytes freed."""
+    freed = 0
+    for file in (*path.glob(f"{layout.PARTS}/*"), *path.glob(f"{layout.MANIFEST}.new-*")):
+        if files.is_ours(file) and file.relative_to(path).as_posix() not in wanted:
+            with suppress(OSError):  # on Windows, a reader may still have it open
+                size = file.stat().st_size
+                file.unlink()
+                freed += size
+    return freed
 
 
 class Writer:
@@ -114,6 +129,7 @@ class Writer:
         self.snapshot = snapshot
         self.path = snapshot.path
         self.manifest = snapshot.manifest
+        self.committed_files: set[str] | None = None  # in use or retired, once a commit is complete
 
     def stored_table(self, name: str) -> pa.Table:
         """Give a table as `Snapshot.stored_table` does, or an empty one if the store is new."""
@@ -130,19 +146,13 @@ class Writer:
     def sweep(self, keep: dt.timedelta = KEEP_RETIRED) -> int:
         """Delete what interrupted writers left, and files replaced more than `keep` ago. Gives the bytes freed."""
         wanted = _file_names(self.manifest) | {row["file"] for row in self._retired_within(keep)}
-        freed = 0
-        for file in (*self.path.glob(f"{layout.PARTS}/*"), *self.path.glob(f"{layout.MANIFEST}.new-*")):
-            if files.is_ours(file) and file.relative_to(self.path).as_posix() not in wanted:
-                with suppress(OSError):  # on Windows, a reader may still have it open
-                    size = file.stat().st_size
-                    file.unlink()
-                    freed += size
-        return freed
+        return _delete_all_but(self.path, wanted)
 
     def commit(
         self, manifest: Manifest, *, giants: pa.Table | None = None, tallies: pa.Table | None = None
     ) -> None:
         """Publish the next generation. `giants` and `tallies` stay as they are unless given."""
+        self.committed_files = None
         now = utc_now()
         tables = manifest.tables() | {
             "store_info": self._next_store_info(now),
@@ -162,6 +172,7 @@ class Writer:
         files.sync(self.path / layout.PARTS)
         draft.replace(self.path / layout.MANIFEST)  # this is the commit
         files.sync(self.path)
+        self.committed_files = _file_names(manifest) | set(tables["retired"]["file"].to_pylist())
 
     def _next_store_info(self, now: dt.datetime) -> pa.Table:
         row = {

@@ -36,7 +36,7 @@ def as_text(column: Column) -> Column:
         text = pc.utf8_trim(column.cast(pa.string()), _SPACES)
     except pa.ArrowException:
         text = pa.array([None if cell is None else str(cell) for cell in column.to_pylist()], pa.string())
-    return pc.if_else(pc.equal(text, ""), None, text)
+    return pc.if_else(pc.equal(text, _scalar("")), _NULL, text)
 
 
 def meaningful_text(column: Column) -> Column:
@@ -45,11 +45,12 @@ def meaningful_text(column: Column) -> Column:
     if not pc.all(pc.string_is_ascii(text), min_count=0).as_py():
         text = pc.replace_substring_regex(text, "[−–‐‑]", "-")
         text = pc.replace_substring_regex(text, r"\p{Zs}", " ")
-    return pc.if_else(pc.is_in(pc.utf8_lower(text), _NO_VALUE), None, text)
+    return pc.if_else(pc.is_in(pc.utf8_lower(text), _NO_VALUE), _NULL, text)
 
 
 # On a few rows, making Arrow's values from Python's is most of the time.
 _scalar = lru_cache(maxsize=256, typed=True)(pa.scalar)
+_NULL = pa.scalar(None, pa.string())
 
 
 @lru_cache(maxsize=64)

@@ -19,6 +19,7 @@ from gwhostdb.resources import sql_text
 from gwhostdb.sky import healpix, photometry
 from gwhostdb.sky.region import Region
 from gwhostdb.store import layout
+from gwhostdb.store.pool import DatabasePool
 from gwhostdb.tables import positions, values
 from gwhostdb.tables.batch import Batch
 from gwhostdb.tables.log import ReadLog
@@ -51,6 +52,16 @@ _DEFAULT_BAND = "B"
 _DEFAULT_SIZE_KIND = "D25"
 _BAD_PREFIX = "bad "  # clean.sql puts each value that it could not use in a column named so
 _SHOWN_CHARACTERS = 80
+
+
+def _start_database() -> duckdb.DuckDBPyConnection:
+    """Open a database that has the macros that a map.sql may use."""
+    db = layout.connect(python_enable_replacements=False)
+    db.execute(sql_text("macros") + sql_text("mirror/recipe_macros"))
+    return db
+
+
+_databases = DatabasePool(_start_database)
 
 
 @dataclass
@@ -99,8 +110,8 @@ class Mapper:
         batches = read_ahead(read_batches(source, reading, label=label))
         if companion and self.recipe.companion:
             batches = side_by_side(batches, reading, companion, self.recipe.companion)
-        with layout.connect(python_enable_replacements=False) as db:
-            db.execute(sql_text("macros") + sql_text("mirror/recipe_macros"))
+        with _databases.borrowed() as db:
+            db.execute("BEGIN")  # and never commit, so that nothing that a map.sql creates outlives it
             for index, batch in enumerate(batches):
                 raw = self._raw_table(batch, reading)
                 if index == 0:
