@@ -172,7 +172,7 @@ def _event_time(keywords: Mapping[str, Any], notes: list[Diagnostic]) -> np.date
 
 def _as_time(value: Any, time_scale: str) -> np.datetime64 | None:
     """A card's value in UTC. It is None if it is no time, or is a whole MJD and so only a day."""
-    if re.fullmatch(r"\d{5}(\.0*)?", str(value)):
+    if str(value) == "" or re.fullmatch(r"\d{5}(\.0*)?", str(value)):
         return None
     try:
         time = dates.parse_time(value)

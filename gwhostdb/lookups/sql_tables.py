@@ -1,8 +1,10 @@
 """A sky map, and a user's own tables, made ready to join with the store in SQL."""
 
+import hashlib
 import logging
 import re
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import duckdb
 import numpy as np
@@ -16,6 +18,7 @@ from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.sky.region import Region
 from gwhostdb.sky.skymap import SkyMap
 from gwhostdb.store.layout import identifier
+from gwhostdb.store.lru_cache import LruCache
 from gwhostdb.tables import dates, positions, values
 from gwhostdb.tables.batch import Batch
 from gwhostdb.tables.columns import ColumnSpec
@@ -32,6 +35,17 @@ _LOG_DENSITY_RANGE = (
 )
 _N_VOLUME_LEVELS = 5000
 _SHOWN_BAD_ROWS = 10
+_CACHED_MAP_BYTES = 20_000_000
+
+
+class _MapTables(NamedTuple):
+    """What SQL knows of a map. Working it out takes longer than most queries, so it is kept for the next."""
+
+    pixels: pa.Table
+    volume_levels: pa.Table
+
+
+_map_tables = LruCache[_MapTables](_CACHED_MAP_BYTES, lambda tables: sum(table.nbytes for table in tables))
 
 
 def _create_table(db: duckdb.DuckDBPyConnection, name: str, table: pa.Table) -> None:
@@ -46,13 +60,25 @@ def _finite_or_null(column: np.ndarray) -> pa.Array:
 
 def add_skymap(db: duckdb.DuckDBPyConnection, event: GWEvent) -> None:
     """Create the tables `skymap` and `event` in a database, and what sql/skymap.sql builds on them."""
-    skymap = event.skymap
-    pixels = pa.concat_tables([_pixel_rows(skymap), _gap_rows(skymap)], promote_options="default")
-    _create_table(db, "skymap", pixels.sort_by("hpx_lo"))
-    _create_table(db, "_volume_levels", _volume_levels(skymap))
+    tables = _map_tables.get(_fingerprint(event.skymap), lambda: _tabulate(event.skymap))
+    _create_table(db, "skymap", tables.pixels)
+    _create_table(db, "_volume_levels", tables.volume_levels)
     merger_time = np.array([event.time], "datetime64[ms]")
     _create_table(db, "event", pa.table({"name": [event.name], "merger_time": merger_time}))
     db.execute(sql_text("skymap"))
+
+
+def _fingerprint(skymap: SkyMap) -> bytes:
+    """A hash of a map's pixels and their values."""
+    digest = hashlib.sha256()
+    for column in (skymap.lo, skymap.order, skymap.density, skymap.mu, skymap.sigma):
+        digest.update(column.tobytes())
+    return digest.digest()
+
+
+def _tabulate(skymap: SkyMap) -> _MapTables:
+    pixels = pa.concat_tables([_pixel_rows(skymap), _gap_rows(skymap)], promote_options="default")
+    return _MapTables(pixels.sort_by("hpx_lo"), _volume_levels(skymap))
 
 
 def _pixel_rows(skymap: SkyMap) -> pa.Table:
