@@ -1,4 +1,5 @@
 import csv
+import gc
 import io
 import os
 import shutil
@@ -27,6 +28,16 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure():
+    """Collect garbage as seldom as the command line does."""
+    gc.set_threshold(50_000)
+
+
+def pytest_collection_finish():
+    """What the imports made is never garbage, so no collection need look through it."""
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)

@@ -30,8 +30,5 @@ def test_it_goes_on_past_a_failure_and_resumes(run, services, monkeypatch):
     )
     services.files["hecate.ia.forth.gr/assets/files/HECATE_v1.1.csv"] = b"PGC,RA,DEC,R1,V\n1,10,10,1,3000\n"
     services.requests.clear()
-    assert (run("prepare").status, len(services.requests), "has them all" in run("prepare").out) == (
-        0,
-        1,
-        True,
-    )
+    assert (run("prepare").status, len(services.requests)) == (0, 1)
+    assert "has them all" in " ".join(run("prepare").out.split())  # the store's path decides where it wraps

@@ -38,7 +38,7 @@ def test_a_multi_order_map_matches_ligo_skymap():
 
     places = random_galaxies(300, centre=(196, -21), radius_deg=6)
     theirs = crossmatch(
-        read_sky_map(str(GW170817), moc=True),
+        read_sky_map(str(GW170817), moc=True)["UNIQ", "PROBDENSITY"],  # its volumes take seconds
         SkyCoord(places["ra"], places["dec"], unit="deg"),
         contours=[0.9],
     )

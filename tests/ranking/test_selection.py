@@ -1,14 +1,26 @@
 import pytest
 
+import gwhostdb
 from gwhostdb import InputError, ReadOptions
-from tests.support.making import beside, by_name, galaxy, write_map
+from tests.support.making import beside, by_name, copy_of, galaxy, write_map
 
 HERE = (150.0, 2.0)
 
 
-@pytest.fixture
-def skymap(store, tmp_path):
+@pytest.fixture(scope="module")
+def two_galaxies(tmp_path_factory):
+    store = gwhostdb.open(tmp_path_factory.mktemp("two"))
     store.ingest("table", [galaxy("g", *HERE), galaxy("h", 151, 2)], name="g", all_sky=True)
+    return store
+
+
+@pytest.fixture
+def store(two_galaxies, tmp_path):
+    return copy_of(two_galaxies, tmp_path / "store")
+
+
+@pytest.fixture
+def skymap(tmp_path):
     return write_map(tmp_path / "map.fits", centre=HERE, width_deg=5)
 
 

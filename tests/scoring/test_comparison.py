@@ -11,8 +11,7 @@ from tests.support.making import (
 
 
 def test_comparison_columns_match_ligo_skymap(store):
-    import astropy.units as u
-    from ligo.skymap.distance import parameters_to_moments
+    from ligo.skymap.distance import marginal_cdf, parameters_to_moments
     from ligo.skymap.io import read_sky_map
     from ligo.skymap.moc import uniq2pixarea
     from ligo.skymap.postprocess import crossmatch
@@ -25,14 +24,14 @@ def test_comparison_columns_match_ligo_skymap(store):
         .to_arrow()
         .sort_by([("dec", "descending")])
     )
-    theirs = crossmatch(
-        read_sky_map(str(GW170817), moc=True),
-        SkyCoord(places["ra"] * u.deg, places["dec"] * u.deg, distance * u.Mpc),
-    )
-    for name in ("searched_prob", "searched_prob_dist"):
-        assert found[name].to_numpy() == pytest.approx(getattr(theirs, name), abs=0.003)
+    pixels = read_sky_map(str(GW170817), moc=True)
+    on_sky = crossmatch(pixels["UNIQ", "PROBDENSITY"], SkyCoord(places["ra"], places["dec"], unit="deg"))
+    assert found["searched_prob"].to_numpy() == pytest.approx(on_sky.searched_prob, abs=0.003)
+    in_pixel = pixels["PROBDENSITY"] * uniq2pixarea(pixels["UNIQ"])
+    nearer = marginal_cdf(distance, in_pixel, pixels["DISTMU"], pixels["DISTSIGMA"], pixels["DISTNORM"])
+    assert found["searched_prob_dist"].to_numpy() == pytest.approx(np.asarray(nearer), abs=0.003)
     # Its own searched_prob_vol is on a grid of 0.24 Mpc and up to 0.011 off, so sum its density on a finer one.
-    pixels, radii = read_sky_map(str(GW170817), moc=True), np.arange(0.025, 100, 0.05)
+    radii = np.arange(0.025, 100, 0.05)
     pixels = pixels[pixels["PROBDENSITY"] > 1e-3]
     sky, mu, sigma, norm = (
         np.asarray(pixels[name])[:, None] for name in ("PROBDENSITY", "DISTMU", "DISTSIGMA", "DISTNORM")

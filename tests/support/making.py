@@ -1,6 +1,9 @@
 """Small maps, galaxies and lists for tests."""
 
+import functools
 import os
+import shutil
+import threading
 from pathlib import Path
 
 import astropy.units as u
@@ -9,7 +12,9 @@ import numpy as np
 from astropy.coordinates import SkyCoord
 from astropy.table import Table
 
+import gwhostdb
 from gwhostdb.resources import data_path
+from gwhostdb.store.layout import connect, literal
 
 EXAMPLE = data_path("example")
 GW170817 = EXAMPLE / "GW170817.multiorder.fits"
@@ -21,6 +26,7 @@ MERGER = "2020-01-10T12:00:00"
 HERE = (150.0, 2.0)
 FIELD = (*HERE, 7200)
 ON_IT = [{"name": "t", "ra": 150.0, "dec": 2.0}]
+_PLAIN_DUCKDB_LOCK = threading.Lock()
 
 
 def write_map(path, *, centre=None, width_deg=10.0, mu=150.0, sigma=30.0, order=4, time=MERGER):
@@ -91,7 +97,26 @@ def by_name(result):
 
 
 def rows_of(store, query):
-    return store.sql(query).to_arrow_table().to_pylist()
+    """A query's rows. Just after a change they are read by plain DuckDB, since opening a store takes far longer."""
+    if store._opened or "," in str(store.path):
+        return store.sql(query).to_arrow_table().to_pylist()
+    with _PLAIN_DUCKDB_LOCK, _plain_duckdb().cursor() as db:
+        db.execute(f"SET file_search_path = {literal(store.path)}")
+        db.execute(f"ATTACH {literal(store.path / 'store.duckdb')} AS store (READ_ONLY); USE store")
+        try:
+            return db.sql(query).to_arrow_table().to_pylist()
+        finally:
+            db.execute("USE memory; DETACH store")
+
+
+@functools.cache
+def _plain_duckdb():
+    return connect(threads=1)
+
+
+def copy_of(store, folder):
+    """A copy of a shared store, for a test that changes it."""
+    return gwhostdb.open(shutil.copytree(store.path, folder))
 
 
 def files_of(folder):
@@ -100,4 +125,4 @@ def files_of(folder):
 
 
 def rows_from(store, catalog):
-    return store.sql("SELECT count(*) FROM sources WHERE catalog = ?", [catalog]).fetchall()[0][0]
+    return rows_of(store, f"SELECT count(*) AS n FROM sources WHERE catalog = {literal(catalog)}")[0]["n"]

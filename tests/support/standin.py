@@ -74,6 +74,16 @@ def as_votable(rows, extra="", about=None):
     return buffer.getvalue().replace(b"</TABLE>", b"</TABLE>" + extra.encode())
 
 
+def _new_database():
+    db = duckdb.connect(config={"threads": 1})
+    db.execute(
+        _ADQL + "CREATE TABLE gaiadr3.vari_classifier_result (source_id BIGINT, best_class_name VARCHAR)"
+    )
+    db.register("given", pd.DataFrame([leda_row(45657, 197.448776, -23.383831, logd25=1.19, logr25=0.06)]))
+    db.execute("CREATE TABLE meandata AS FROM given")
+    return db
+
+
 class Services:
     """The first part of a request's path is the host that it was meant for."""
 
@@ -83,17 +93,20 @@ class Services:
         self.first_page = 1
         self.hosts = {}  # more services, each a function from a request to its reply
         self.about = {}  # as `as_votable` takes it
-        self.db = duckdb.connect()
-        self.db.execute(
-            _ADQL + "CREATE TABLE gaiadr3.vari_classifier_result (source_id BIGINT, best_class_name VARCHAR)"
-        )
-        self.load(
-            "meandata", pd.DataFrame([leda_row(45657, 197.448776, -23.383831, logd25=1.19, logr25=0.06)])
-        )
+        self._db = None
+        self._db_lock = threading.Lock()
         self._closing = threading.Event()
         self._server = ThreadingHTTPServer(("127.0.0.1", 0), self._handler())
         self.url = f"http://127.0.0.1:{self._server.server_port}"
         threading.Thread(target=self._server.serve_forever, args=(0.01,), daemon=True).start()
+
+    @property
+    def db(self):
+        """The database of the services that take SQL. Most tests never need it."""
+        with self._db_lock:
+            if self._db is None:
+                self._db = _new_database()
+            return self._db
 
     def close(self):
         self._closing.set()
