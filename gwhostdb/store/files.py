@@ -68,6 +68,8 @@ def new_database(path: Path, schema: str) -> Iterator[duckdb.DuckDBPyConnection]
 
 def insert(db: duckdb.DuckDBPyConnection, name: str, rows: pa.Table) -> None:
     """Add rows to the table of that name, matching the columns by their names."""
+    if not rows.num_rows:
+        return
     db.register("new_rows", rows)
     db.execute(f"INSERT INTO {name} BY NAME FROM new_rows")
     db.unregister("new_rows")
