@@ -146,3 +146,9 @@ sys.exit(run(["demo"]))
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+def test_info_says_when_a_completeness_is_borrowed(run, store):
+    for depth_mag, is_borrowed in ((None, True), (20, False)):
+        store.ingest("table", [galaxy("a", 10, 10)], name="mine", depth_mag=depth_mag)
+        assert ("Its completeness is the curve of" in run("info", "--store", store.path).out) == is_borrowed

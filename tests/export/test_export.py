@@ -109,3 +109,11 @@ def test_a_real_hats_catalog_ingests_whole_and_claims_only_its_own_sky(store, da
     (report,) = store.ingest("table", folder, name="delve", all_sky=True)
     assert (report.rows, report.left_out) == (18_423, {})
     assert report.area_deg2 < 27  # its two partitions
+
+
+def test_a_hats_catalog_claims_no_sky_beyond_its_partitions(demo_store, store, tmp_path):
+    count = demo_store.export(tmp_path / "hats", hats=True)
+    orders = pd.read_csv(tmp_path / "hats/hosts/partition_info.csv")["Norder"]
+    (report,) = store.ingest("table", tmp_path / "hats", name="h", all_sky=True)
+    assert (report.rows, report.left_out) == (count, {})
+    assert 0 < report.area_deg2 <= (41_253 / 12 / 4.0**orders).sum() < 41_000

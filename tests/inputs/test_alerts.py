@@ -77,6 +77,7 @@ def test_a_mock_event_is_labelled(demo_store):
         (alert(None), "has no sky map"),
         (alert(b"not fits"), "not a sky map"),
         (b'{"name": "x"}', "not a gravitational-wave alert"),
+        (b'{"superevent_id": "S200110a", "labels": [], "t_0": 1262692818.0}', "GraceDB's record"),
         (voevent()[:200], "cut off"),
         (voevent().replace(b"https://", b"file:///"), "has no sky map"),
     ],

@@ -88,3 +88,37 @@ def test_flat_and_multi_order_forms_of_a_real_map_agree(data):
         for end in ("fits.gz", "multiorder.fits")
     )
     np.testing.assert_allclose(flat, multi, rtol=1e-6)
+
+
+def test_flat_and_multi_order_forms_of_one_map_agree(tmp_path):
+    multi = write_map(tmp_path / "multi.fits", centre=(150, 2), width_deg=40)
+    table = Table.read(multi)
+    layers = [
+        table["PROBDENSITY"] * healpy.nside2pixarea(16),
+        table["DISTMU"],
+        table["DISTSIGMA"],
+        table["DISTNORM"],
+    ]
+    names = ["PROB", "DISTMU", "DISTSIGMA", "DISTNORM"]
+    healpy.write_map(tmp_path / "flat.fits", layers, nest=True, column_names=names, dtype=np.float64)
+    found = [
+        read_event(path).skymap.at(PLACES["ra"], PLACES["dec"]) for path in (tmp_path / "flat.fits", multi)
+    ]
+    np.testing.assert_allclose(*found, rtol=1e-6)
+
+
+def test_a_bursts_map_has_other_columns_and_neither_date_nor_distance(tmp_path):
+    layers = [np.full(48, 1 / 48), np.linspace(0, 1, 48)]
+    healpy.write_map(
+        tmp_path / "burst.fit", layers, column_names=["PROBABILITY", "SIGNIFICANCE"], dtype=np.float64
+    )
+    event = read_event(tmp_path / "burst.fit")
+    assert event.skymap.density == pytest.approx(1 / (4 * np.pi))
+    assert (event.time, np.isfinite(event.skymap.mu).any()) == (None, False)
+
+
+def test_of_repeated_cards_the_first_counts(tmp_path):
+    with fits.open(write_map(tmp_path / "map.fits"), mode="update") as hdus:
+        hdus[1].header.append(("OBJECT", "another"))
+        hdus[1].header.append(("ORDERING", "NUNIQ"))
+    assert read_event(tmp_path / "map.fits").name == "S200110a"

@@ -16,6 +16,9 @@ LAYOUTS = {
     '"1","AT 2017gfo","13:09:48.089","-23:22:53.35","Kilonova","NGC 4993","2017-08-17 23:31:12"\n',
     "bulk": '2026-03-11 00:00:00\n"objid","name_prefix","name","ra","declination","discoverydate"\n'
     '"1","AT","2017gfo","197.450371","-23.381486","2017-08-17 23:31:12.000"\n',
+    "api": '{"objname": "2017gfo", "name_prefix": "AT", "ra": "13:09:48.089", "dec": "-23:22:53.35", '
+    '"discoverydate": "2017-08-17 23:31:12", "object_type": {"id": "70", "name": "Kilonova"}, '
+    '"discmagfilter": {"name": "i"}, "photometry": [{"jd": 2457984.5, "flux": "17.3"}]}',
 }
 
 

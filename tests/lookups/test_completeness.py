@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from astropy.coordinates import SkyCoord
 
 from tests.support import reference
 from tests.support.catalog_rows import ps1_stack
@@ -50,3 +51,21 @@ def test_a_compilations_completeness_is_its_density_over_the_cosmic_mean(store):
         assert store.completeness(190, 30, [75, 300], host_weight=weight)["completeness"][
             ::2
         ] == pytest.approx([share, 0], abs=0.03)
+
+
+def test_completeness_is_measured_in_each_band_of_galactic_latitude(store):
+    """Within 20° of the plane the galaxies have a quarter of the light that they have elsewhere."""
+    count = 20_000
+    rng = np.random.default_rng(4)
+    z = np.interp(100 * rng.random(count) ** (1 / 3), UNIVERSE.d / (1 + UNIVERSE.z), UNIVERSE.z)
+    distance = UNIVERSE.distance(z)
+    places = {key: random_galaxies(count)[key] for key in ("ra", "dec")}
+    latitude = SkyCoord(places["ra"], places["dec"], unit="deg").galactic.b.deg
+    share = np.where(np.abs(latitude) < 20, 0.2, 0.8)
+    light = share * 1.33e8 * 4 / 3 * np.pi * 100**3 / count
+    mag = 5.48 - 2.5 * np.log10(light) + 5 * np.log10(distance) + 25
+    store.ingest("table", places | {"dist_mpc": distance, "mag": mag}, name="g", all_sky=True)
+    for b, expected in ((15, 0.2), (-15, 0.2), (60, 0.8)):
+        place = SkyCoord(100, b, unit="deg", frame="galactic").icrs
+        found = store.completeness(place.ra.deg, place.dec.deg, 75)["completeness"][0]
+        assert found == pytest.approx(expected, rel=0.15)

@@ -154,3 +154,9 @@ print(gwhostdb.open(".").hosts([{"ra": 10, "dec": 10}])["host_name"][0])
         for path in paths:
             path.chmod(0o755)
     assert printed.split() == ["read-only", "a", "a"]
+
+
+def test_a_map_that_changes_under_one_name_is_tabulated_again(demo_store, tmp_path):
+    for mu in (100, 200):
+        skymap = write_map(tmp_path / "map.fits", mu=mu, order=0)
+        assert demo_store.sql("SELECT DISTINCT distmu FROM skymap", skymap=skymap).fetchall() == [(mu,)]

@@ -80,3 +80,13 @@ def test_the_index_holds_every_orbit_all_through_its_window_and_offers_few_other
     offered = [index.near(seen[:, row], mags[row])[0] for row in range(count)]
     assert [np.count_nonzero(near == row) for row, near in enumerate(offered)] == [1] * count
     assert np.mean([len(near) for near in offered]) < count / 5
+
+
+@pytest.mark.parametrize(("phase_deg", "dimming"), [(0, 0), (20, 1.0), (60, 2.15)])
+def test_magnitudes_follow_the_h_g_system(phase_deg, dimming):
+    """The dimming at each phase angle is that of G = 0.15 (Bowell et al. 1989)."""
+    phase = np.radians(phase_deg)
+    from_sun = np.array([[2.5, 0, 0]]).T
+    from_earth = 1.6 * np.array([[np.cos(phase), np.sin(phase), 0]]).T
+    found = apparent_mag(np.array([14.0]), np.array([0.15]), from_sun, from_earth)
+    assert found[0] == pytest.approx(14 + 5 * np.log10(2.5 * 1.6) + dimming, abs=0.02)

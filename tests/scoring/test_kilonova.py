@@ -336,3 +336,29 @@ def test_gw190425_has_no_classified_leader_and_no_confident_one(sample_store, da
     assert not any("classified" in flags for flags in ranking["flags"][ranking["role"] == "candidate"][:10])
     hidden = sample_store.rank(*given, model="kilonova", background_days=90, as_of="2019-05-10")
     assert hidden.summary.p_counterpart < 0.3
+
+
+def test_a_source_that_fades_and_then_rises_loses_nearly_all_its_odds(rank):
+    days = np.arange(0.5, 10)
+    mags = np.interp(days, [0.5, 2.5, 9.5], [20, 21.2, 19.4])
+    points = {
+        "name": ["t"] * 10,
+        "mjd": MJD + days,
+        "band": ["r"] * 10,
+        "mag": mags,
+    }
+    early, late = (rank(photometry=points, as_of=MJD + day).to_records()[0] for day in (3, 11))
+    assert (early["n_points"], late["n_points"]) == (3, 10)
+    assert early["i_light"] > 1
+    assert late["i_light"] < early["i_light"] / 100
+
+
+def test_a_far_kilonova_beats_a_supernova_as_bright(scene, tmp_path):
+    skymap = write_map(tmp_path / "far.fits", mu=600, sigma=120)
+    points = [
+        KILONOVA.assign(mag=KILONOVA["mag"] + 3),
+        SUPERNOVA.assign(name="sn", mag=SUPERNOVA["mag"] + 3),
+    ]
+    rows = [{"name": name, **beside(*HERE, 3000, bearing)} for name, bearing in (("t", 0), ("sn", 180))]
+    found = by_name(scene[0].rank(skymap, rows, model="kilonova", photometry=points))
+    assert found["t"]["i_light"] > 1 > found["sn"]["i_light"]

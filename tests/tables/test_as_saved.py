@@ -241,3 +241,27 @@ def test_dates_under_an_unknown_heading_are_warned_of():
 
 def test_the_merger_time_may_be_in_gps_seconds():
     assert parse_time(1187008882.43) == np.datetime64("2017-08-17T12:41:04.430")
+
+
+def test_alerces_summary_of_an_object_needs_no_options():
+    summary = {
+        "oid": "ZTF1",
+        "ndet": 2,
+        "lastmjd": 58610.0,
+        "firstmjd": 58598.25,
+        "meanra": 30.5,
+        "meandec": -2.5,
+    }
+    found = read_transients(json.dumps(summary | {"sigmara": 1e-4, "sigmadec": 1e-4}).encode())
+    assert (found["name"][0], found["ra"][0], found["dec"][0]) == ("ZTF1", 30.5, -2.5)
+    assert found["discovered"][0] == np.datetime64("2019-04-25T06:00")
+
+
+def test_the_bright_transient_surveys_table_needs_no_options():
+    """Its times count from JD 2458000, which is noon on 3 September 2017."""
+    found = read_transients(
+        b"ZTFID,IAUID,RA,Dec,peakt,peakfilt,peakmag,duration,type,redshift,b,A_V\n"
+        b"ZTF1,SN2017zz,02:00:00.00,+02:30:00.0,10.5,g,17.2,>30.1,SN Ia,0.02,-56.1,0.1\n"
+    )
+    assert (found["name"][0], found["ra"][0], found["dec"][0]) == ("SN2017zz", pytest.approx(30), 2.5)
+    assert found["discovered"][0] == np.datetime64("2017-09-14")

@@ -26,6 +26,14 @@ def test_what_each_text_means(meaning):
     assert [text for text in EXAMPLES[meaning].split("; ") if meaning_of(text) is not meaning] == []
 
 
+def test_the_classes_that_surveys_use_are_understood():
+    classes = (
+        "SN; SN I; SN Ia-91bg-like; SN Ia-CSM; SN Ia-pec; SN Ia-SC; SN Ib; SN Ibn; SN Ic; SN Icn; SN II-pec; SN IIL; "
+        "SN IIP; SN IIn; SN IIn-pec; SNIbc; SLSN-II; TDE; LBV; LRN; ILRT; Nova; CV; QSO; Galaxy; Afterglow"
+    )
+    assert [text for text in classes.split("; ") if meaning_of(text) is Meaning.NOT_UNDERSTOOD] == []
+
+
 def test_every_class_of_the_real_surveys_is_understood(data):
     columns = {
         "transients/tns_to_2019-08.csv": "Obj. Type",

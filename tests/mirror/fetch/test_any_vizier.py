@@ -124,3 +124,23 @@ def test_a_name_of_no_table_or_of_several(store, services):
     services.faults = [Reply((Path(astroquery.__file__).parent / "vizier/tests/data/viz.xml").read_bytes())]
     with pytest.raises(InputError, match="several tables; choose from"):
         store.ingest("vizier", "VII/1", name="mine")
+
+
+def test_an_option_goes_before_what_the_table_states_even_if_it_names_the_default(run, store, rows):
+    about = ABOUT | {"logD25": ("[0.1arcmin]", "phys.angSize.smajAxis", "Log of the Kron diameter")}
+    Path("saved.vot").write_bytes(as_votable(rows, about=about))
+    query = "SELECT DISTINCT band, size_kind FROM sources"
+    command = ["ingest", "table", "saved.vot", "--name", "mine", "--store", store.path]
+    run(*command)
+    assert rows_of(store, query) == [{"band": "z", "size_kind": "Kron"}]
+    outcome = run(*command, "--band", "B", "--size-kind", "D25")
+    assert rows_of(store, query) == [{"band": "B", "size_kind": "D25"}]
+    assert "band B, size_kind D25" in outcome.err
+
+
+def test_a_citation_is_kept_as_given_and_of_the_trial_only_notes_on_columns(store, rows):
+    rows["logM"] = 30.0
+    (report,) = store.ingest("vizier", TABLE, name="mine", cite="VizieR and Smith 2020")
+    assert store.info()["citation"][0] == "VizieR and Smith 2020"
+    assert sum("Columns taken" in note for note in report.notes) == 1
+    assert sum("could not use" in note for note in report.notes) == 1

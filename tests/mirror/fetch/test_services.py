@@ -2,6 +2,7 @@
 
 import gzip
 import re
+import shutil
 from contextlib import suppress
 from pathlib import Path
 from types import SimpleNamespace
@@ -429,3 +430,21 @@ def test_hosts_with_no_redshift_are_told_with_the_command_that_may_mend_it(store
     assert any(
         "`gwhostdb ingest ps1-strm` or `gwhostdb ingest ned-lvs`" in line for line in ranking.summary.warnings
     )
+
+
+def test_a_missing_query_file_is_not_called_a_bad_placeholder(store, services, tmp_path):
+    recipe = load_recipe("gaia")
+    query = shutil.copytree(recipe.folder, tmp_path / "mine") / recipe.services[0].query
+    query.write_text("SELECT {no_such_thing}")
+    with pytest.raises(InputError, match="bad placeholder"):
+        store.ingest(tmp_path / "mine", cone=CONE)
+    query.unlink()
+    with pytest.raises(InputError, match=f"^cannot read .*{query.name}"):
+        store.ingest(tmp_path / "mine", cone=CONE)
+
+
+def test_an_error_in_a_votables_param_shows_its_description(store, services):
+    status = '<PARAM name="QUERY_STATUS" value="ERROR"><DESCRIPTION>\nFault:\nradius too wide\n</DESCRIPTION></PARAM>'
+    services.faults = [Reply(f"<VOTABLE><RESOURCE>{status}</RESOURCE></VOTABLE>".encode())] * 20
+    with pytest.raises(ServiceError, match="radius too wide"):
+        store.ingest("ned", cone=CONE)

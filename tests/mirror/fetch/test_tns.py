@@ -151,3 +151,17 @@ def test_a_stale_whole_file_leaves_no_gap(store, services, today):
     today(18)
     store.ingest("tns")
     assert store.info()["release"][0] == "2020-01-12"
+
+
+def test_the_store_and_a_made_up_file_rank_alike(store, tmp_path):
+    skymap = write_map(tmp_path / "map.fits", centre=(150, 2))
+    content = bulk(OLD, NEW, ("SN", "2019two", 150.001, *OLD[3:]), ("AT", "2020far", 330, *NEW[3:]))
+    store.ingest("table", [galaxy("g", 150, 2), galaxy("h", 151.001, 2)], name="g")
+    store.ingest("tns", content)
+    from_store = store.rank(skymap)
+    from_file = store.rank(skymap, content)
+    assert (
+        from_store.to_arrow().select(range(32)).to_pylist()
+        == from_file.to_arrow().select(range(32)).to_pylist()
+    )
+    assert (len(from_store), from_store.summary.left_out) == (3, from_file.summary.left_out)

@@ -1,5 +1,6 @@
 """Each catalog, from files that a user already has."""
 
+import dataclasses
 import gzip
 
 import numpy as np
@@ -8,6 +9,9 @@ import pytest
 from astropy.table import Table
 
 from gwhostdb import InputError
+from gwhostdb.mirror.read.mapping import Mapper
+from gwhostdb.mirror.recipe import load_recipe
+from gwhostdb.tables.log import ReadLog
 from tests.support import catalog_rows as make
 from tests.support.making import beside, galaxy, rows_of
 
@@ -288,3 +292,14 @@ def test_a_faulty_recipe_is_refused_by_its_fault(store, tmp_path, toml, sql, cau
     (folder / "map.sql").write_text(sql)
     with pytest.raises(InputError, match=cause):
         store.ingest(folder, {"ra": [30.0], "dec": [2.0]})
+
+
+def test_what_a_recipes_sql_creates_is_gone_before_the_next_table(tmp_path):
+    (tmp_path / "recipe.toml").write_text('title = "Mine"\nlike = "table"\n')
+    recipe = dataclasses.replace(load_recipe(tmp_path), map="map.sql")
+    for mag in (12, 13):
+        (tmp_path / "map.sql").write_text(
+            f"CREATE MACRO usual() AS {mag}; SELECT row, usual() AS mag FROM raw"
+        )
+        (rows,) = Mapper(recipe, "mine", ReadLog()).sources({"ra": [30.0], "dec": [2.0]})
+        assert rows["mag"].to_pylist() == [mag]

@@ -73,3 +73,10 @@ def test_real_lines_and_a_real_vizier_reply(store, data):
         13.16,
         pytest.approx(0.00919094),
     )
+
+
+def test_files_add_to_the_catalog_and_a_repeated_one_adds_nothing(store):
+    first = (glade_line(1, 10, 10) + glade_line(2, 11, 10)).encode()
+    for content in (first, glade_line(3, 12, 10).encode(), first):
+        store.ingest("glade+", content)
+    assert sorted(row["source_id"] for row in rows_of(store, "FROM sources")) == ["1", "2", "3"]
