@@ -1,9 +1,11 @@
 """Silences other libraries' warnings in one thread, and leaves those of every other thread as they are.
 
 `warnings.catch_warnings` cannot do that. It replaces the filters of the whole process, and when two threads
-use it at once, the last to finish may put back the other's filters for good.
+use it at once, the last to finish may put back the other's filters for good. Astropy and Matplotlib use it
+themselves, so the calls in which they do are made one at a time.
 """
 
+import os
 import re
 import threading
 import warnings
@@ -14,6 +16,7 @@ from typing import TypeVar
 Item = TypeVar("Item")
 
 _NOTHING = re.compile("(?!)")
+_turn = threading.RLock()
 
 
 class _PatternInOneThread(threading.local):
@@ -45,12 +48,19 @@ def ignoring_warnings(message: str = "") -> Iterator[None]:
                 filters.remove(entry)
 
 
+@contextmanager
+def quiet_and_alone() -> Iterator[None]:
+    """Around a call in which a library uses `catch_warnings`: ignore its warnings, and let no other such call run."""
+    with _turn, ignoring_warnings():
+        yield
+
+
 def quietly(items: Generator[Item, None, None]) -> Iterator[Item]:
-    """Yield a generator's items, ignoring its warnings but not those of the code that uses the items."""
+    """Yield a generator's items. Each is made under `quiet_and_alone`, but the code that uses it is not."""
     with closing(items):
         while True:
             try:
-                with ignoring_warnings():
+                with quiet_and_alone():
                     item = next(items)
             except StopIteration:
                 return
@@ -60,3 +70,13 @@ def quietly(items: Generator[Item, None, None]) -> Iterator[Item]:
 def _filters() -> list[object]:
     """The list of filters that is now in force."""
     return warnings.filters  # type: ignore[return-value]
+
+
+def _renew_lock() -> None:
+    """Give a forked child its own lock, since the thread that held its parent's is gone."""
+    global _turn
+    _turn = threading.RLock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_renew_lock)

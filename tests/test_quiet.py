@@ -80,7 +80,7 @@ def test_the_user_of_a_quiet_generator_still_warns(recwarn):
     assert messages(recwarn) == ["mine 0", "mine 1"]
 
 
-def test_files_read_and_written_in_threads_leave_the_filters_as_they_were(demo_store, tmp_path):
+def test_files_read_and_written_in_threads_leave_the_filters_as_they_were(demo_store, tmp_path, recwarn):
     table = Table({"name": ["t"], "ra": [30.0], "dec": [2.0]})
     forms = {"a.fits": "fits", "a.vot": "votable", "a.tbl": "ascii.ipac", "a.ecsv": "ascii.ecsv"}
     for name, form in forms.items():
@@ -100,10 +100,12 @@ def test_files_read_and_written_in_threads_leave_the_filters_as_they_were(demo_s
         return [read_transients(name)["ra"][0] for name in (*forms, "a.h5", "a.xlsx")]
 
     work("first")  # imports may add filters of their own
+    recwarn.clear()
     before = list(warnings.filters)
     with ThreadPoolExecutor(4) as threads:
         assert list(threads.map(work, range(8))) == [[30] * 6] * 8
     assert warnings.filters == before
+    assert messages(recwarn) == []
 
 
 def test_no_module_sets_the_filters_of_the_whole_process():

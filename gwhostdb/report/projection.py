@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
+from gwhostdb.quiet import quiet_and_alone
 from gwhostdb.report import style
 from gwhostdb.sky import sphere
 
@@ -95,9 +96,11 @@ class AllSky(View):
             ax.plot(x, y, color=style.GREY, lw=0.3)
 
         x_ticks, _ = self.project(meridians, np.zeros_like(meridians))
-        ax.set_xticks(x_ticks, [_degrees(round(ra) % 360) for ra in meridians])
+        with quiet_and_alone():
+            ax.set_xticks(x_ticks, [_degrees(round(ra) % 360) for ra in meridians])
         _, y_ticks = self.project(np.full(len(parallels), self.ra), parallels)
-        ax.set_yticks(y_ticks, [str(dec).replace("-", "−") for dec in parallels])
+        with quiet_and_alone():
+            ax.set_yticks(y_ticks, [str(dec).replace("-", "−") for dec in parallels])
         ax.set_xlabel("Right ascension, at the equator (deg)")
         ax.spines[:].set_visible(False)
 
@@ -143,7 +146,8 @@ class Zoom(View):
             ax.plot(x, y, color=style.GREY, lw=0.3)
             meridians.append(_GridLine(degrees % 360, along_edge=x, inside_edge=y + self.half_height))
         x_ticks = _edge_ticks(meridians, self.half_width)
-        ax.xaxis.set_ticks(list(x_ticks), list(x_ticks.values()))
+        with quiet_and_alone():
+            ax.xaxis.set_ticks(list(x_ticks), list(x_ticks.values()))
 
         ra_steps = np.linspace(ra.min() - 2, ra.max() + 2, 400)
         parallels = []
@@ -152,7 +156,8 @@ class Zoom(View):
             ax.plot(x, y, color=style.GREY, lw=0.3)
             parallels.append(_GridLine(degrees, along_edge=y, inside_edge=x + self.half_width))
         y_ticks = _edge_ticks(parallels, self.half_height)
-        ax.yaxis.set_ticks(list(y_ticks), list(y_ticks.values()))
+        with quiet_and_alone():
+            ax.yaxis.set_ticks(list(y_ticks), list(y_ticks.values()))
         ax.set_xlabel("Right ascension (deg)")
 
 

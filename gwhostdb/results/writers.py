@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from gwhostdb.errors import GwhostdbError, InputError, first_line
-from gwhostdb.quiet import ignoring_warnings
+from gwhostdb.quiet import quiet_and_alone
 from gwhostdb.tables import values
 
 if TYPE_CHECKING:
@@ -132,9 +132,11 @@ def astropy_table(table: pa.Table, meta: Mapping[str, Any]) -> astropy.table.Tab
     from astropy.table import Table
 
     plain = _map_columns(table, _plain)
-    columns = [
-        _astropy_column(name, column) for name, column in zip(plain.column_names, plain.columns, strict=True)
-    ]
+    with quiet_and_alone():
+        columns = [
+            _astropy_column(name, column)
+            for name, column in zip(plain.column_names, plain.columns, strict=True)
+        ]
     return Table(columns, meta={key: _with_plain_text(value) for key, value in meta.items()})
 
 
@@ -167,7 +169,7 @@ def _write_with_astropy(table: pa.Table, meta: Mapping[str, Any], suffix: str, p
     meta_as_text = {
         key: value if isinstance(value, str) else json.dumps(value) for key, value in meta.items()
     }
-    with ignoring_warnings():
+    with quiet_and_alone():
         if suffix == ".ecsv":
             with path.open("w", encoding="utf-8") as file:
                 result.write(file, format="ascii.ecsv")

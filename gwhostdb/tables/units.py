@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from gwhostdb.errors import InputError
+from gwhostdb.quiet import quiet_and_alone
 from gwhostdb.sky.frames import C_KMS
 
 REDSHIFT = "redshift"  # as a wanted unit: a plain number, or a velocity over c
@@ -55,19 +56,19 @@ def _parsed(text: str) -> Any:
 
     if logarithm := re.fullmatch(r"(?:log|log10|lg)\s*\((.+)\)|\[(\d.+)\]", text):
         return units.dex(_parsed(logarithm[1] or logarithm[2]))
-    for spelling in (text, written_unit(text) or text):
+    with quiet_and_alone():
+        for spelling in (text, written_unit(text) or text):
+            with suppress(ValueError, TypeError):
+                return _generic_unit(spelling)
         with suppress(ValueError, TypeError):
-            return _generic_unit(spelling)
-    with suppress(ValueError, TypeError):
-        return units.Unit(text, format="cds")
+            return units.Unit(text, format="cds")
     raise ValueError(text)
 
 
 def _generic_unit(text: str) -> Any:
     """Parse a unit in Astropy's own notation.
 
-    Astropy warns of several slashes, as in erg/s/cm2, and a warning cannot be silenced for one thread alone.
-    So it is given the parts one at a time.
+    Astropy frowns on several slashes, as in erg/s/cm2, so it is given the parts one at a time.
     """
     from astropy import units
 

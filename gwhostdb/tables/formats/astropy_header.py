@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from gwhostdb.errors import InputError, first_line
-from gwhostdb.quiet import ignoring_warnings
+from gwhostdb.quiet import quiet_and_alone
 from gwhostdb.tables.metadata import ColumnMetadata, from_description
 
 if TYPE_CHECKING:
@@ -79,7 +79,7 @@ def rebuild_objects(
     arrays = {name: _as_numpy(column) for name, column in zip(table.column_names, table.columns, strict=True)}
     units = {name: metadata.unit for name, metadata in stated.items() if metadata.unit and name in arrays}
     try:
-        with ignoring_warnings():
+        with quiet_and_alone():
             return _with_objects(Table(arrays, units=units), meta)
     except Exception as error:  # each class raises its own
         raise InputError(

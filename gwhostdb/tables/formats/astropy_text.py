@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from gwhostdb.errors import InputError, first_line
-from gwhostdb.quiet import ignoring_warnings
+from gwhostdb.quiet import quiet_and_alone
 from gwhostdb.tables.batch import Batch
 from gwhostdb.tables.files import OpenFile, cut_off
 from gwhostdb.tables.formats import memory
@@ -21,7 +21,7 @@ def read_described(style: str, file: OpenFile, reading: Reading) -> Iterator[Bat
     text = file.text(reading.options.encoding)
     lines = text.splitlines()
     try:
-        with ignoring_warnings():
+        with quiet_and_alone():
             table = ascii.read(lines, format=style, guess=False)
     except Exception as error:  # the readers raise many kinds
         raise InputError(

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gwhostdb.errors import InputError, first_line
-from gwhostdb.quiet import ignoring_warnings
+from gwhostdb.quiet import quiet_and_alone
 from gwhostdb.tables.batch import Batch, keywords_of
 from gwhostdb.tables.files import OpenFile, cut_off
 from gwhostdb.tables.formats import memory
@@ -77,7 +77,7 @@ def _records_part(name: str, dataset: Dataset, label: str, reading: Reading) -> 
     if f"{dataset.name}.__table_column_meta__" in dataset.file:
         from astropy.table import Table
 
-        with ignoring_warnings():
+        with quiet_and_alone():
             whole = memory.as_batch(Table.read(dataset.file, path=dataset.name, format="hdf5"), label)
         return memory.whole_part(name, whole, reading)
     columns = {field: dataset.fields(field) for field in dataset.dtype.names}

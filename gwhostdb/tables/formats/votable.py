@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, TypeVar
 
 from gwhostdb.errors import InputError, first_line
-from gwhostdb.quiet import ignoring_warnings
+from gwhostdb.quiet import quiet_and_alone
 from gwhostdb.tables.batch import Batch, keywords_of
 from gwhostdb.tables.files import OpenFile, cut_off
 from gwhostdb.tables.formats import memory
@@ -41,7 +41,7 @@ def read_votable(file: OpenFile, reading: Reading) -> Iterator[Batch]:
 
     parts = []
     for number, table in enumerate(document.iter_tables(), 1):
-        with ignoring_warnings():
+        with quiet_and_alone():
             cells = memory.as_batch(table.to_table(use_names_over_ids=True), file.label)
         stated = dict(zip(cells.table.column_names, _field_metadata(document, table), strict=False))
         whole = Batch(cells.table, cells.numbers, stated, keywords_of(params))
@@ -80,7 +80,7 @@ def _parse(content: bytes, label: str) -> VOTableFile:
     from astropy.io import votable
 
     try:
-        with ignoring_warnings():
+        with quiet_and_alone():
             return votable.parse(io.BytesIO(content), verify="ignore")
     except Exception as error:  # the parser raises many kinds
         raise cut_off(label, first_line(error)) from error
