@@ -130,6 +130,7 @@ def test_true_replies_pass_and_no_store_is_made(run, true):
     assert not Path("default-store").exists()
 
 
+@pytest.mark.promise
 def test_real_replies_pass(run, true, data):
     true.files[GLADE_FILE] = (data / "catalogs/gladeplus/GLADE+_head101.txt").read_bytes()
     true.tables["ps1"] = pd.read_csv(data / "replies/ps1_stack_hosts.csv", dtype={"objID": str}).fillna(-999)

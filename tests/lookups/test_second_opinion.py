@@ -39,6 +39,7 @@ def test_each_systematic_gap_is_named_at_ingest_and_by_info(run, store):
     ]
 
 
+@pytest.mark.promise
 def test_openngc_agrees_with_glade_unless_it_is_altered(store, data):
     rows, sample = (
         pd.read_csv(data / "catalogs/openngc.csv"),
