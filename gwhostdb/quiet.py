@@ -9,7 +9,7 @@ import os
 import re
 import threading
 import warnings
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager, suppress
 from typing import TypeVar
 
@@ -26,7 +26,7 @@ class _PatternInOneThread(threading.local):
     while it is being searched.
     """
 
-    match = _NOTHING.match
+    match: Callable[[str], object] = _NOTHING.match
     pattern = _NOTHING.pattern  # for libraries that copy the filters to their workers
 
 

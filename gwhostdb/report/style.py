@@ -10,6 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from matplotlib.transforms import ScaledTranslation
 
+from gwhostdb.quiet import ignoring_warnings
+
 MAP = "#0072B2"
 CANDIDATE = "#D55E00"
 HOST = "#009E73"
@@ -27,8 +29,6 @@ _DPI = 150
 HALO = [withStroke(linewidth=2.5, foreground="white")]
 _DIGIT_INCHES = 0.1
 _MARKER_INCHES = 0.1
-
-from gwhostdb.quiet import ignoring_warnings
 
 
 def axes(ax: Axes | None, size: tuple[float, float] = PANEL) -> Axes:
