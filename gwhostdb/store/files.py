@@ -26,7 +26,9 @@ _PART_NAME = rf"(\d+_\d+(-patch)?|{'|'.join(layout.SIDE_TABLES)})-{_TOKEN}\.duck
 _DRAFT_MANIFEST_NAME = rf"store\.duckdb\.new-{_TOKEN}"
 _OUR_NAMES = re.compile(rf"({_PART_NAME}|{_DRAFT_MANIFEST_NAME})(\.wal.*)?")  # DuckDB's logs too
 
-_databases = DatabasePool(layout.connect)  # to attach new files to
+# Small files are attached to these. DuckDB keeps the memory that a large one took until its database is closed.
+_databases = DatabasePool(layout.connect)
+_SMALL_FILE_ROWS = 10_000
 
 
 def sync(path: Path) -> None:
@@ -47,14 +49,17 @@ def checksum(path: Path) -> str:
 
 
 @contextmanager
-def new_database(path: Path, schema: str) -> Iterator[duckdb.DuckDBPyConnection]:
-    """Open a new file with the tables of `sql/schema/<schema>.sql`, complete and synced on leaving."""
+def new_database(path: Path, schema: str, n_rows: int = 0) -> Iterator[duckdb.DuckDBPyConnection]:
+    """Open a new file with the tables of `sql/schema/<schema>.sql`, complete and synced on leaving.
+
+    `n_rows` is about how many rows it will be given.
+    """
     with ExitStack() as stack:
         draft = path
         # DuckDB cuts the name of its log at a question mark, links resolved, so such a file is made elsewhere.
         if "?" in str(path):
             draft = Path(stack.enter_context(tempfile.TemporaryDirectory()), "new")
-        with _databases.borrowed() as db:
+        with _databases.borrowed() if n_rows <= _SMALL_FILE_ROWS else layout.connect() as db:
             db.execute(
                 f"ATTACH {layout.literal(draft)} AS new (TYPE duckdb, {layout.WRITE_OPTIONS}); USE new"
             )
@@ -95,7 +100,7 @@ def write_partition(
     """Write one cell, or a patch for it, whose rows are sorted by `hpx`. Gives the file, and the cell's giants."""
     suffix = "-patch" if content == "patch" else ""
     name = _new_name(f"{order}_{cell}{suffix}")
-    with new_database(store / name, "partition") as db:
+    with new_database(store / name, "partition", len(sources)) as db:
         insert(db, "sources", sources)
         insert(db, "hosts", hosts)
         db.execute(sql_text("schema/fill_depths"), {"shift": healpix.shift(layout.DEPTH_ORDER)})
@@ -117,7 +122,7 @@ def write_partition(
 def write_side_table(store: Path, table: str, rows: pa.Table) -> StoreFile:
     """Write the whole of one of `layout.SIDE_TABLES`."""
     name = _new_name(table)
-    with new_database(store / name, table) as db:
+    with new_database(store / name, table, rows.num_rows) as db:
         insert(db, table, rows)
     return _describe_file(store, name, table, n_rows=rows.num_rows)
 

@@ -44,6 +44,14 @@ class DatabasePool:
             raise
         self._put_back(database)
 
+    def close_idle(self) -> None:
+        """Close the databases that are not lent. Only that frees the memory that a large job took."""
+        with self._lock:
+            idle = self._idle
+            self._idle = []
+        for database in idle:
+            database.close()
+
     def _take(self) -> duckdb.DuckDBPyConnection:
         with self._lock:
             if self._idle:

@@ -35,3 +35,13 @@ def test_a_database_is_closed_after_an_error_with_what_was_left_in_it(pool, star
         assert ("left_behind",) not in db.sql("SHOW DATABASES").fetchall()
     with pytest.raises(duckdb.ConnectionException):
         started[0].execute("SELECT 1")
+
+
+def test_closing_the_idle_databases_spares_one_that_is_lent(pool, started):
+    with pool.borrowed() as db:
+        with pool.borrowed():
+            pass
+        pool.close_idle()
+        assert db.sql("SELECT 1").fetchall() == [(1,)]
+    with pytest.raises(duckdb.ConnectionException):
+        started[1].execute("SELECT 1")

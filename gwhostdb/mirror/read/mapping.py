@@ -52,6 +52,7 @@ _DEFAULT_BAND = "B"
 _DEFAULT_SIZE_KIND = "D25"
 _BAD_PREFIX = "bad "  # clean.sql puts each value that it could not use in a column named so
 _SHOWN_CHARACTERS = 80
+_LARGE_TABLE_ROWS = 50_000
 
 
 def _start_database() -> duckdb.DuckDBPyConnection:
@@ -111,7 +112,6 @@ class Mapper:
         if companion and self.recipe.companion:
             batches = side_by_side(batches, reading, companion, self.recipe.companion)
         with _databases.borrowed() as db:
-            db.execute("BEGIN")  # and never commit, so that nothing that a map.sql creates outlives it
             for index, batch in enumerate(batches):
                 raw = self._raw_table(batch, reading)
                 if index == 0:
@@ -123,6 +123,8 @@ class Mapper:
                 if is_users_table:
                     users_table.note_untyped_redshifts(rows, line_numbers, reading)
                 yield self._within_mag_limit(rows)
+        if self.rows_read > _LARGE_TABLE_ROWS:
+            _databases.close_idle()
 
     def _new_reading(self, progress: Callable[[float], None]) -> Reading:
         """Say which columns to seek in a table, and how to read it."""
@@ -216,7 +218,9 @@ class Mapper:
         columns = {}
         try:
             db.register("raw", raw)
+            db.begin()
             result = db.sql(self.recipe.text(self.recipe.map)).to_arrow_table()
+            db.rollback()  # the database serves other tables, so nothing that map.sql creates may stay
             _check_mapped(result, set(types), sql_path)
             for name, data_type in types.items():
                 if name in result.column_names:
