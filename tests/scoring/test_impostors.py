@@ -109,6 +109,7 @@ def test_a_gaia_variable_is_moved_to_the_date_and_fetched_with_the_others(hosts,
     )
 
 
+@pytest.mark.promise
 def test_real_variables_and_nuclei_are_flagged_and_real_supernovae_are_not(store, data):
     folder = data / "vetoes/agn_variables"
     alerts, gcvs = (

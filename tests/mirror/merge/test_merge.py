@@ -118,6 +118,7 @@ def test_hosts_depend_on_neither_ingest_order_nor_partitions_nor_what_was_remove
     assert {row["host_id"] for row in results[0][1]} == set(results[0][0]["host_id"].to_pylist())
 
 
+@pytest.mark.promise
 def test_three_real_catalogs_in_any_order(tmp_path, data):
     def rows(file, ra="ra", dec="dec"):
         """The file, or for a quick run, its rows around the three galaxies below."""

@@ -43,6 +43,7 @@ def test_redshift_own_distance_and_group_are_weighed_by_their_errors(store):
     )
 
 
+@pytest.mark.promise
 def test_the_real_cut_reply_puts_ngc_4993_at_its_distance_and_covers_no_sky(store, demo_store, data):
     store.ingest("table", EXAMPLE / "galaxies.csv", name="demo-galaxies")
     (report,) = store.ingest("cosmicflows", data / "vetoes/distances/cf4_table2_vizier_reply.xml")
