@@ -21,7 +21,7 @@ from gwhostdb.tables.batch import Batch, is_unnamed
 from gwhostdb.tables.files import OpenFile, too_large
 from gwhostdb.tables.formats import memory
 from gwhostdb.tables.formats.packets import Record, read_json_value, records_in
-from gwhostdb.tables.log import ReadLog
+from gwhostdb.tables.log import WRONG_FIELD_COUNT, ReadLog
 from gwhostdb.tables.metadata import key_of
 from gwhostdb.tables.options import ReadOptions
 from gwhostdb.tables.read import MAX_UNSTREAMED_BYTES, read_cells
@@ -126,7 +126,7 @@ class Source:
                 rows.append(cells)
                 numbers.append(line.number)
             else:
-                self.log.reject(line.number, "wrong number of fields", f"{len(cells)}, not {len(names)}")
+                self.log.reject(line.number, WRONG_FIELD_COUNT, f"{len(cells)}, not {len(names)}")
         columns = {name: [row[place] for row in rows] for place, name in enumerate(names)}
         columns |= {name: [cell] * len(rows) for name, cell in constants.items() if cell}
         table = pa.table({name: pa.array(cells, pa.string()) for name, cells in columns.items()})

@@ -33,7 +33,6 @@ from gwhostdb.tables.formats.text_rows import (
     spaced_cells,
 )
 from gwhostdb.tables.formats.text_units import unaligned_units, units_in
-from gwhostdb.tables.log import ColumnError
 from gwhostdb.tables.metadata import ColumnMetadata
 from gwhostdb.tables.reading import FixedLayout, Reading, check_width
 
