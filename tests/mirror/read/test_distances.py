@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from astropy.cosmology import FlatLambdaCDM
 
 from tests.support.making import EXAMPLE, GW170817, TRANSIENTS, by_name, galaxy, rows_of
 
@@ -95,6 +96,21 @@ def test_regalade_goes_by_the_source_of_each_distance(store):
         (None, 43, "estimated"),
         ("phot", None, "estimated"),
     ]
+
+
+def test_regalade_types_a_redshift_by_its_own_source_and_drops_a_rejected_distance(store):
+    common = {"DEJ2000": 0.0, "z": 0.04, "Dist": 177.0, "R1": 20.0, "R2": 10.0, "rmag": 15.0}
+    rows = [
+        {"Name": "spectrum", "DistInput": 186.0, "e_DistInput": 36.0, "r_DistInput": 2, "Refzin": 7},
+        {"Name": "rejected", "DistInput": 2.0, "e_DistInput": 0.2, "r_DistInput": 6, "Refzin": 6},
+        {"Name": "photo-z", "DistInput": 260.0, "e_DistInput": 45.0, "r_DistInput": 13, "Refzin": 13},
+    ]
+    store.ingest("regalade", [common | row | {"RAJ2000": ra} for ra, row in enumerate(rows)])
+    spectrum, rejected, photometric = rows_of(store, "FROM sources ORDER BY ra")
+    assert (spectrum["z_type"], spectrum["z_err"]) == ("spec", None)
+    assert (rejected["dist_mpc"], rejected["dist_type"]) == (177, "redshift")
+    low, high = FlatLambdaCDM(70, 0.3).luminosity_distance([0.039, 0.041]).value
+    assert photometric["z_err"] == pytest.approx(45 * 0.002 / (high - low), rel=0.02)
 
 
 def test_real_rows_of_both(store, data):
