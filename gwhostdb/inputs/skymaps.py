@@ -11,7 +11,7 @@ import numpy as np
 
 from gwhostdb.diagnostics import Diagnostic, diagnostic
 from gwhostdb.errors import InputError, ServiceError
-from gwhostdb.inputs.alerts import Alert, from_message, from_record, parse_message
+from gwhostdb.inputs.alerts import MAX_ALERT_BYTES, Alert, from_message, from_record, parse_message
 from gwhostdb.inputs.notices.read import read_notice
 from gwhostdb.inputs.skymap_fits import MAX_MAP_BYTES, read_fits_map
 from gwhostdb.inputs.skymap_table import read_table_map
@@ -105,6 +105,15 @@ def read_offline(content: bytes, label: str, max_bytes: float) -> tuple[Alert | 
             f"{label} holds no sky map, and links are not followed", advice="give the map itself"
         )
     return found, _from_alert(found, max_bytes=max_bytes)
+
+
+def alert_in(content: bytes) -> Alert | None:
+    """What an alert says, without reading its map. None if this is a map, or cannot be read even so far."""
+    try:
+        found = _map_or_alert(content, "the alert", MAX_ALERT_BYTES, may_be_alert=True)
+    except InputError:
+        return None
+    return found if isinstance(found, Alert) else None
 
 
 def _from_url(url: str, may_be_alert: bool = False) -> GWEvent | Alert:

@@ -13,11 +13,12 @@ from gwhostdb.errors import GwhostdbError, LimitError, StoreError
 from gwhostdb.live.archive import Archive, FolderArchive
 from gwhostdb.live.board import Board
 from gwhostdb.live.generations import Generations
-from gwhostdb.live.journal import EventState, Journal
+from gwhostdb.live.journal import EventState, Journal, JournalError
 from gwhostdb.live.receipt import Receipt, account_for
 from gwhostdb.live.roster import Change, Roster
 from gwhostdb.live.uploads import Upload
 from gwhostdb.live.view import Transient, View
+from gwhostdb.scoring.earlier import is_earlier
 from gwhostdb.scoring.scene import Context
 from gwhostdb.settings import Settings
 from gwhostdb.sky.gw_event import GWEvent
@@ -30,7 +31,8 @@ T = TypeVar("T")
 QUIET_SECONDS = 30.0  # with no commit for so long, scores that have drifted are made exact
 
 _FEW_LATE = 20  # transients that may be left unscored when a new board takes over
-_MAX_TRANSIENTS = 100_000
+_MAX_TRANSIENTS = 100_000  # from before the merger, and as many again from after it
+_LOAD_AGAIN_AFTER_S = 30.0
 
 
 class UnknownError(GwhostdbError):
@@ -39,6 +41,16 @@ class UnknownError(GwhostdbError):
 
 class NoMapError(GwhostdbError):
     """The event's retraction came, but no map."""
+
+
+class FullError(LimitError):
+    """An event has no room for so many new transients."""
+
+    def __init__(self, room: int) -> None:
+        super().__init__(
+            f"the event is over the limit of {_MAX_TRANSIENTS:,} transients", advice="delete some"
+        )
+        self.room = room  # how many more it could take
 
 
 class Event:
@@ -60,6 +72,11 @@ class Event:
         self.last_used = 0.0  # by `time.monotonic`
         self.deleted = False
         self.is_followed = False  # by `watch`, so it stays loaded
+        self.not_followed_because = ""  # set by `watch`, unless the event is retracted or old
+        self.fault = ""  # why the store cannot rank it, if it cannot
+        self._failed_on: tuple[float, int] | None = (
+            None  # when it last failed to load, and on which generation
+        )
         self._journal = journal
         self._archive = Archive(journal, state.name)
         self._generations = generations
@@ -84,8 +101,24 @@ class Event:
         board = self._board
         return len(board.directory.transients) if board else 0
 
-    def update(self, upload: Upload | None, merger_time: str | None = None, model: str | None = None) -> bool:
-        """Takes a map or an alert, or with None, a retraction. Returns whether anything changed."""
+    @property
+    def n_earlier(self) -> int:
+        """How many of its transients are from before the merger, while it is loaded."""
+        board = self._board
+        return int(is_earlier(board.directory.transients.rows, board.event).sum()) if board else 0
+
+    def update(
+        self,
+        upload: Upload | None,
+        merger_time: str | None = None,
+        model: str | None = None,
+        *,
+        insists: bool = False,
+    ) -> bool:
+        """Takes a map or an alert, or with None, a retraction. Returns whether anything changed.
+
+        If the store cannot rank the new map, it raises and keeps nothing, unless it `insists` on keeping the map.
+        """
         with self._rescoring:
             self._require()
             old = self.state
@@ -96,7 +129,13 @@ class Event:
                 is_new_map = False
             self.last_used = time.monotonic()
             if state.revision != old.revision:
-                self._rescore(state, upload if is_new_map else None)
+                new_map = upload if is_new_map else None
+                try:
+                    self._rescore(state, new_map)
+                except StoreError as error:
+                    if not insists or isinstance(error, JournalError):
+                        raise
+                    self._keep_unranked(state, new_map, error)
             elif state != old:
                 with self._lock:
                     self._journal.save_event(state)
@@ -111,7 +150,7 @@ class Event:
             board = self._board
             if board is None:
                 if load:
-                    self._rescore(self.state)
+                    self._load()
             elif self._is_stale(board):
                 self._rescore(self.state, keeps_scores=True)
             elif board.scores.drift and time.monotonic() - self._scored_at > QUIET_SECONDS:
@@ -135,7 +174,7 @@ class Event:
         def work(board: Board) -> Receipt:
             posted = self._roster.as_posted(records)
             change = self._roster.receiving(posted)
-            self._check_room(change)
+            self._check_room(board, change)
             scored = board.apply_and_score(change, lambda: self._roster.save(change))
             if change.touched:
                 self._remember(change)
@@ -151,7 +190,7 @@ class Event:
         def work(board: Board) -> None:
             change = self._roster.receiving(new, withdrawn)
             if change.touched:
-                self._check_room(change)
+                self._check_room(board, change)
                 self._roster.save(change)
                 self._apply(board, change)
 
@@ -214,11 +253,20 @@ class Event:
         def work(board: Board) -> View:
             if self._view is None:
                 self._view = View(self.state, board.ranking(), board.directory, self._roster.notes)
+                self.fault = ""
             elif self._view.state != self.state:
                 self._view = self._view.with_state(self.state)
             return self._view
 
-        return self._with_board(work)
+        try:
+            return self._with_board(work)
+        except StoreError as error:
+            self.fault = str(error)
+            raise
+
+    def gw_event(self) -> GWEvent:
+        """What its alert says, whether or not it can be ranked."""
+        return self._gw_event(self.state, None)
 
     def context(self) -> Context:
         """The map, the store and the settings that it is scored with."""
@@ -236,11 +284,40 @@ class Event:
             )
         return transient
 
-    def _check_room(self, change: Change) -> None:
-        if change.n_new_names and self.size + change.n_new_names > _MAX_TRANSIENTS:
-            raise LimitError(
-                f"the event is over the limit of {_MAX_TRANSIENTS:,} transients", advice="delete some"
-            )
+    def _check_room(self, board: Board, change: Change) -> None:
+        """Refuses new transients that are over the limit. The background has its own, so it crowds out no candidate."""
+        if not change.n_new_names or self.size + change.n_new_names <= _MAX_TRANSIENTS:
+            return
+        is_background = is_earlier(change.transients.rows, board.event)
+        n_of_their_kind = self.n_earlier if is_background.all() else self.size - self.n_earlier
+        if n_of_their_kind + change.n_new_names > _MAX_TRANSIENTS:
+            raise FullError(room=max(_MAX_TRANSIENTS - n_of_their_kind, 0))
+
+    def _load(self) -> None:
+        """Scores an event that is not in memory. After a failure it waits a while, or for the store to change."""
+        generation = self._generations.newest(wait=True).generation
+        if self._failed_on:
+            failed_at, failed_generation = self._failed_on
+            if failed_generation == generation and time.monotonic() < failed_at + _LOAD_AGAIN_AFTER_S:
+                raise StoreError(self.fault)
+        try:
+            self._rescore(self.state)
+        except StoreError as error:
+            self._note_failure(error)
+            raise
+
+    def _keep_unranked(self, state: EventState, upload: Upload | None, error: StoreError) -> None:
+        """Takes on a state that the store cannot rank, and drops the scores of the old one."""
+        with self._lock:
+            self._journal.save_event(state, upload.content if upload else None)
+            self.state = state
+            self._board = None
+            self._view = None
+        self._note_failure(error)
+
+    def _note_failure(self, error: StoreError) -> None:
+        self.fault = str(error)
+        self._failed_on = (time.monotonic(), self._generations.newest().generation)
 
     def _apply(self, board: Board, change: Change) -> None:
         board.apply(change)
@@ -278,8 +355,9 @@ class Event:
 
     def _gw_event(self, state: EventState, upload: Upload | None) -> GWEvent:
         """The event that a state describes, with the map of a new upload or else of the one in use."""
-        if upload is None and self._board:
-            event: GWEvent | None = self._board.event
+        board = self._board
+        if upload is None and board:
+            event: GWEvent | None = board.event
         else:
             event = (upload or Upload.read(self._journal.upload(state.name))).event
         assert event is not None  # a retraction is never saved as the map
@@ -339,6 +417,8 @@ class Event:
                     self.state = state
                     self._board = board
                     self._view = None
+                    self.fault = ""
+                    self._failed_on = None
                     self._scored_at = time.monotonic()
                     self.last_used = self.last_used or self._scored_at
                     return

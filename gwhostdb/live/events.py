@@ -65,13 +65,19 @@ class Events:
         return self.take(upload, name, time, model)
 
     def take(
-        self, upload: Upload, name: str | None = None, time: str | None = None, model: str | None = None
+        self,
+        upload: Upload,
+        name: str | None = None,
+        time: str | None = None,
+        model: str | None = None,
+        *,
+        insists: bool = False,
     ) -> tuple[EventState, bool]:
-        """Makes or updates an event. Returns its state, and whether anything changed."""
+        """Makes or updates an event, as `Event.update` does. Returns its state, and whether anything changed."""
         name = upload.event_name(name)
         with self._naming[name]:
             event = self._events.get(name) or self._new_event(EventState(name, self._settings.model))
-            changed = event.update(upload, time, model)
+            changed = event.update(upload, time, model, insists=insists)
             self._events[name] = event
         return event.state, changed
 

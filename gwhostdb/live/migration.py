@@ -22,6 +22,8 @@ def from_format_1(db: sqlite3.Connection) -> None:
         records = [json.loads(text) for (text,) in rows]
         journal_rows.replace(db, event, (), journal_rows.encoded(_as_observations(records)))
     db.execute("DROP TABLE transients")
+    if not db.execute("SELECT 1 FROM pragma_table_info('outbox') WHERE name = 'is_urgent'").fetchone():
+        db.execute("ALTER TABLE outbox ADD COLUMN is_urgent INTEGER NOT NULL DEFAULT 0")
 
 
 def _as_observations(records: list[Record]) -> Observations:

@@ -5,6 +5,7 @@ import logging
 import threading
 import time
 from collections import deque
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -27,6 +28,17 @@ class Channel:
     since: float  # Unix time at which it was first expected
     heard: float | None = None  # Unix time
     fault: str = ""
+    problems: tuple[str, ...] = ()  # what a person should mend, although it works
+    is_alarm: bool = (
+        False  # it is no feed or outlet, but a part that has failed, and is listed only until it works
+    )
+
+    @property
+    def troubles(self) -> list[str]:
+        """All that is wrong with it."""
+        if self.fault or self.is_quiet:
+            return [self.complaint, *self.problems]
+        return list(self.problems)
 
     @property
     def is_quiet(self) -> bool:
@@ -101,6 +113,24 @@ class Status:
             self._channels[name] = dataclasses.replace(old, fault=_safe(fault))
         if old.fault != _safe(fault):
             self.remark(name, fault)
+
+    def set_problems(self, name: str, problems: Sequence[str]) -> None:
+        """Records what a person should mend in a channel, in place of what was recorded before."""
+        with self._lock:
+            self._channels[name] = dataclasses.replace(
+                self._channels[name], problems=tuple(map(_safe, problems))
+            )
+
+    def set_alarms(self, faults: Mapping[str, str]) -> None:
+        """Records the parts that have failed, each with why, in place of those that were recorded before."""
+        with self._lock:
+            known = {name for name, channel in self._channels.items() if channel.is_alarm}
+            for name in known - faults.keys():
+                del self._channels[name]
+            for name, fault in faults.items():
+                self._channels[name] = Channel(name, None, time.time(), fault=_safe(fault), is_alarm=True)
+        for name in faults.keys() - known:
+            self.remark(name, faults[name])
 
     def remark(self, name: str, text: str, is_trouble: bool = True, topic: str = "") -> None:
         """Records an incident. It takes the place of its repeats, and of any others on its `topic`."""

@@ -25,6 +25,12 @@ def before_merger(rows: pa.Table, event: GWEvent) -> np.ndarray:
     return rows["discovered"].to_numpy() + rest_of_day <= event.time - np.timedelta64(1, "ms")
 
 
+def is_earlier(rows: pa.Table, event: GWEvent) -> np.ndarray:
+    """Which rows were discovered before the merger, or are stated to be background."""
+    is_stated = equals(rows["role"], "background") if "role" in rows.column_names else False
+    return before_merger(rows, event) | is_stated
+
+
 class EarlierTransients:
     """The transients from before a merger, in order of declination so that they can be searched by place."""
 
@@ -33,11 +39,10 @@ class EarlierTransients:
         self._usual_err = settings.transient_err_arcsec
         tables = []
         for rows in lists:
-            is_earlier = before_merger(rows, event)
-            if "role" in rows.column_names:
-                is_earlier |= equals(rows["role"], "background")
-                is_earlier &= ~present(rows["ruled_out"])
-            tables.append(rows.select(_COLUMNS).filter(is_earlier))
+            is_wanted = is_earlier(rows, event)
+            if "ruled_out" in rows.column_names:
+                is_wanted &= ~present(rows["ruled_out"])
+            tables.append(rows.select(_COLUMNS).filter(is_wanted))
         rows = pa.concat_tables(tables).sort_by("dec")
         self._names = rows["name"]
         self._ra = floats(rows["ra"])

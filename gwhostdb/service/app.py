@@ -61,7 +61,8 @@ def create_app(
             "the service does not make cross-pairs", advice="drop that setting, or use `gwhostdb rank`"
         )
     generations = Generations(store)
-    events = Events(Journal(journal), generations, settings, own_background=watch is not None)
+    option = "the key `events` in its configuration" if watch else "--events"
+    events = Events(Journal(journal, option), generations, settings, own_background=watch is not None)
     observatory = observatory or Observatory()
     in_turn = Turns(events)
 
@@ -81,7 +82,7 @@ def create_app(
         lifespan=lifespan,
     )
     for router in (
-        lookup_routes(generations, settings),
+        lookup_routes(generations, settings, observatory.status),
         event_routes(events, in_turn),
         observer_routes(events, observatory.status, in_turn),
     ):

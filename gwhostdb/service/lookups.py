@@ -10,6 +10,7 @@ from fastapi.responses import JSONResponse, Response
 from gwhostdb.api import Store
 from gwhostdb.errors import InputError, LimitError, StoreError
 from gwhostdb.live.generations import Generations
+from gwhostdb.live.status import Status
 from gwhostdb.ranking.rank import find_hosts
 from gwhostdb.results.table import Result
 from gwhostdb.service import cone_search, limits, replies
@@ -61,15 +62,21 @@ def _unmerged(records: list[Record]) -> TransientList:
     return TransientList(photometry.with_points(rows, points, owner))
 
 
-def lookup_routes(generations: Generations, settings: Settings) -> APIRouter:
+def lookup_routes(generations: Generations, settings: Settings, status: Status) -> APIRouter:
     """Makes the routes that need no event. A route's name and docstring are shown to users at /docs."""
     router = APIRouter(tags=["Look-ups"])
 
     @router.get("/health", responses=replies.documented(replies.Health))
     def health() -> JSONResponse:
-        """The store's newest generation."""
-        generation = generations.newest(wait=True).generation
-        return JSONResponse({"status": "ok", "version": __version__, "store_generation": generation})
+        """The store's newest generation, and under `watch`, all that is failing."""
+        channels = status.channels()
+        reply = {
+            "status": "degraded" if any(channel.is_alarm for channel in channels) else "ok",
+            "version": __version__,
+            "store_generation": generations.newest(wait=True).generation,
+            "faults": [f"{channel.name}: {text}" for channel in channels for text in channel.troubles],
+        }
+        return JSONResponse(reply)
 
     @router.get("/cone", responses=replies.documented(replies.Cone))
     def cone(ra: Ra, dec: Dec, radius_arcsec: Annotated[float, Query(ge=0)] = 60.0) -> JSONResponse:
@@ -106,10 +113,10 @@ def lookup_routes(generations: Generations, settings: Settings) -> APIRouter:
             document = cone_search.votable(galaxies, query.verbosity)
             return Response(document, media_type=cone_search.MEDIA_TYPE)
         except (InputError, StoreError) as error:
-            status = (
+            http_status = (
                 HTTPStatus.BAD_REQUEST if isinstance(error, InputError) else HTTPStatus.SERVICE_UNAVAILABLE
             )
             document = cone_search.error_votable(str(error))
-            return Response(document, status.value, media_type=cone_search.MEDIA_TYPE)
+            return Response(document, http_status.value, media_type=cone_search.MEDIA_TYPE)
 
     return router

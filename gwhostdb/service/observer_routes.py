@@ -91,6 +91,7 @@ def observer_routes(events: Events, status: Status, in_turn: Turns) -> APIRouter
                 "heard": None if channel.heard is None else _iso_utc(channel.heard),
                 "quiet": channel.is_quiet,
                 "fault": channel.fault or None,
+                "problems": list(channel.problems),
             }
             for channel in status.channels()
         ]

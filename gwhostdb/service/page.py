@@ -46,6 +46,7 @@ class _ChannelLine(NamedTuple):
     heard: str | None  # when it was last heard, in words
     fault: str
     is_quiet: bool
+    problems: tuple[str, ...]
 
 
 class _IncidentLine(NamedTuple):
@@ -169,7 +170,9 @@ class Pages:
         channels = []
         for channel in status.channels():
             heard = _ago(channel.heard) if channel.heard else None
-            channels.append(_ChannelLine(channel.name, heard, channel.fault, channel.is_quiet))
+            channels.append(
+                _ChannelLine(channel.name, heard, channel.fault, channel.is_quiet, channel.problems)
+            )
         recent = [
             _IncidentLine(utc(incident.time), incident.channel, incident.text, incident.is_trouble)
             for incident in status.recent()

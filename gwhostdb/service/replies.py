@@ -17,9 +17,10 @@ class Problem(BaseModel):
 class Health(BaseModel):
     """The service's version, and the newest generation of its store."""
 
-    status: str
+    status: str = Field(description="ok, or degraded if events cannot be saved or one cannot be ranked")
     version: str
     store_generation: int
+    faults: list[str] = Field(description="All that is wrong, feeds and files included")
 
 
 class Rows(BaseModel):
@@ -111,6 +112,7 @@ class Feed(BaseModel):
     heard: str | None = Field(description="UTC")
     quiet: bool = Field(description="It has been silent for too long")
     fault: str | None
+    problems: list[str] = Field(description="What someone should mend, although it works, such as a bad file")
 
 
 class Feeds(BaseModel):

@@ -6,10 +6,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from weakref import WeakSet
 
+from gwhostdb.errors import StoreError
 from gwhostdb.live.event import Event
 from gwhostdb.live.journal import EventState
+from gwhostdb.live.targets import TargetGalaxies
 from gwhostdb.live.view import Transient, View
-from gwhostdb.report.candidates import candidate_handles
+from gwhostdb.report.candidates import candidate_handles, workings_of
 from gwhostdb.watch import news
 from gwhostdb.watch.context import WatchContext, cause_of
 from gwhostdb.watch.ledger import NO_EVENT, Message
@@ -34,7 +36,7 @@ class _Burst:
 
 
 class Announcer:
-    """Queues a message for each new event, retraction, new leader and milestone, and for a feed gone quiet.
+    """Queues a message for each new event, update, retraction, change of leader and milestone, and a quiet feed.
 
     The ledger records what has been told. What is held in memory only spares work, or delays a message.
     """
@@ -46,8 +48,8 @@ class Announcer:
         self._noticed_at: dict[str, float] = {}
         self._leader_told_at: dict[str, float] = {}
         self._bursts: dict[str, _Burst] = {}
-        # The retracted state, or the serial of the view, of which all has been told.
-        self._fully_told: dict[str, EventState | int | None] = {}
+        # The retracted state, the serial of the view, or the reason not to follow, of which all has been told.
+        self._fully_told: dict[str, EventState | int | str | None] = {}
 
     def announce_feeds(self) -> None:
         """Tells when a feed has gone quiet, and when it is back."""
@@ -82,13 +84,50 @@ class Announcer:
             self._announce_retraction(state)
             return
         if not event.is_followed:
+            if event.not_followed_because and not state.mock:
+                self._announce_not_followed(event, event.not_followed_because)
             return
         if event not in self._announced_events and not self._announce_arrival(event):
             return
-        view = event.view()
+        try:
+            view = event.view()
+        except StoreError:
+            return  # it is an alarm, and is tried again
         if self._fully_told.get(state.name) != view.serial and self._is_calm(view):
+            self._announce_changes(view)
             is_all_told = self._announce_candidates(view)
             self._fully_told[state.name] = view.serial if is_all_told else None
+
+    def _announce_not_followed(self, event: Event, reason: str) -> None:
+        """Tells once of an event that came when it could not be followed, or that has been pushed out since."""
+        context = self._context
+        state = event.state
+        if self._fully_told.get(state.name) == reason:
+            return
+        told = context.ledger.read(state.name, _LEDGER_PART)
+        if not told:
+            message = news.arrival(state, event.gw_event(), None, context.link, not_followed=reason)
+            self._tell(state.name, {"arrived": True, "revision": state.revision, "left": True}, message)
+        elif not told.get("left"):
+            self._tell(state.name, {"left": True}, news.no_longer_followed(state, reason, context.link))
+        self._fully_told[state.name] = reason
+
+    def _announce_changes(self, view: View) -> None:
+        """Tells of a new map or new probabilities, and of a leader that is no longer a candidate."""
+        context = self._context
+        state = view.state
+        told = context.ledger.read(state.name, _LEDGER_PART)
+        if "revision" not in told:  # in the journal of an earlier release
+            context.ledger.write(state.name, _LEDGER_PART, {"revision": state.revision})
+        elif told["revision"] < state.revision:
+            message = news.update(state, workings_of(view.ranking).event, context.link)
+            self._tell(state.name, {"revision": state.revision}, message)
+        if told.get("left"):
+            context.ledger.write(state.name, _LEDGER_PART, {"left": False})
+        for name in told.get("leader", []):
+            leader = view.transient(name)
+            if leader is None or leader.handle not in candidate_handles(view.ranking):
+                self._tell(state.name, {"leader": []}, news.leader_out(view, name, context.link))
 
     def _announce_retraction(self, state: EventState) -> None:
         """Tells of a retraction once, and only if the event itself was told of."""
@@ -105,16 +144,17 @@ class Announcer:
         """
         context = self._context
         state = event.state
-        scoring = event.context()
-        galaxies = context.events.targets.of(scoring)
+        try:
+            galaxies = context.events.targets.of(event.context())
+        except StoreError as error:  # the observers must hear of it all the same
+            galaxies = TargetGalaxies([], fault=error.cause)
         if not context.ledger.read(state.name, _LEDGER_PART):
             if not galaxies:
                 noticed_at = self._noticed_at.setdefault(state.name, time.monotonic())
                 if time.monotonic() < noticed_at + _WAIT_FOR_GALAXIES_S:
                     return False
-            assert scoring.event is not None
-            message = news.arrival(state, scoring.event, galaxies, context.link)
-            self._tell(state.name, {"arrived": True}, message)
+            message = news.arrival(state, event.gw_event(), galaxies, context.link)
+            self._tell(state.name, {"arrived": True, "revision": state.revision}, message)
         self._announced_events.add(event)
         return True
 

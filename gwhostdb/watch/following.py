@@ -8,6 +8,8 @@ _LEDGER_PART = "rota"
 _NO_FEED = ""  # in place of a feed's name, for a caution that holds for all of them
 _MOCK_DAYS = 1 / 24  # the next mock event comes in an hour
 _MOST_FOLLOWED = 12
+_RETRACTED = "it is retracted"
+_TIME_IS_OVER = "its time is over"
 
 
 class FollowSchedule:
@@ -30,6 +32,8 @@ class FollowSchedule:
             reason = self._reason_not_to_follow(event)
             if not reason and n_followed == _MOST_FOLLOWED:
                 reason = f"{_MOST_FOLLOWED} newer events are followed"
+            is_over = reason in (_RETRACTED, _TIME_IS_OVER)
+            event.not_followed_because = "" if is_over else reason
             if reason:
                 self._unfollow(event, reason)
             else:
@@ -54,7 +58,7 @@ class FollowSchedule:
         context = self._context
         state = event.state
         if state.retracted:
-            return "it is retracted"
+            return _RETRACTED
         if not state.time:
             return "its map has no merger time"
         arrival_mjd = self._arrival_mjd(event)
@@ -62,7 +66,7 @@ class FollowSchedule:
         if state.mock:
             days = min(days, self._mock_days)
         if context.now() > arrival_mjd + days:
-            return "its time is over"
+            return _TIME_IS_OVER
         return ""
 
     def _arrival_mjd(self, event: Event) -> float:

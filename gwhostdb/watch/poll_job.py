@@ -11,8 +11,9 @@ import pyarrow as pa
 
 from gwhostdb.errors import LimitError
 from gwhostdb.feeds.search import Feed, Found, Search
-from gwhostdb.live.event import Event
+from gwhostdb.live.event import Event, FullError
 from gwhostdb.net.client import Client
+from gwhostdb.scoring.earlier import is_earlier
 from gwhostdb.service.transients import LONGEST_NAME, PLAIN_TEXT
 from gwhostdb.tables.dates import to_mjd
 from gwhostdb.tables.log import quoted
@@ -22,7 +23,7 @@ from gwhostdb.transients.reports import Observations
 from gwhostdb.watch.context import cause_of
 from gwhostdb.watch.ledger import Ledger
 
-_ROOM_FOR_BACKGROUND = 50_000  # the rest of an event's room is for candidates
+_ROOM_FOR_BACKGROUND = 50_000
 _WHOLE_FOR_MAP = ""  # a key among the marks of a background: the checksum of the map for which it is whole
 _NO_ROOM = ""  # a key among the problems of a background
 
@@ -44,6 +45,8 @@ class PollJob:
     due_at: float = 0.0  # by `time.monotonic`; infinite for a background that is cut off
     n_polls: int = 0  # that have reached their end
     fault: str = ""  # why the last poll failed, if it did
+    is_full: bool = False  # whether the event has had no room for something that it found
+    n_without_room: int = 0  # background sources that were left out
     roles: set[str] = field(default_factory=set)  # of what it has found: "candidate", "background"
 
     @property
@@ -56,14 +59,19 @@ class PollJob:
         """Whether this is a background that was given up for lack of room."""
         return self.due_at == math.inf
 
+    @property
+    def problems_of_feed(self) -> list[str]:
+        """What is wrong with what the feed gave, whether or not it touches this event."""
+        problems = [problem for key, problem in self.search.problems.items() if key != _NO_ROOM]
+        return problems + self.search.remarks
+
     def step(self, feed: Feed, client: Client, every_s: float) -> None:
         """Takes one step of a poll, and saves what it finds. After the last, the job rests for `every_s`."""
         search = self.search
         if self.steps is None:
             self.steps = feed.poll(search, client)
-        if search.is_background and self.event.size >= _ROOM_FOR_BACKGROUND:
-            problem = "its background is cut off for lack of room, so the p-values are rough"
-            search.problems[_NO_ROOM] = problem
+        if search.is_background and self.event.n_earlier >= _ROOM_FOR_BACKGROUND:
+            self._cut_off_background()
             self._rest(math.inf)
             return
         found = next(self.steps, None)
@@ -91,13 +99,33 @@ class PollJob:
         One that cannot be saved is not marked, and so is asked for again.
         """
         search = self.search
-        observations = self._with_fit_names(found.observations)
+        observations = self._within_room(self._with_fit_names(found.observations))
         self._merge(observations, found.withdrawn)
         self.roles |= _roles_of(observations.reports, search)
         marks = {name: mark for name, mark in found.marks.items() if _saving_key(name) not in search.problems}
         if marks:
             self.ledger.write(self.event.state.name, self.ledger_part, marks)
             search.seen |= marks
+
+    def _cut_off_background(self) -> None:
+        self.search.problems[_NO_ROOM] = (
+            "its background is cut off for lack of room, so the p-values are rough"
+        )
+        self.is_full = True
+
+    def _within_room(self, observations: Observations) -> Observations:
+        """Drops the new background sources that the event has no room for, and counts them."""
+        reports = observations.reports
+        if self.event.size + reports.num_rows <= _ROOM_FOR_BACKGROUND:
+            return observations
+        earlier = set(reports["identity"].filter(is_earlier(reports, self.search.event)).to_pylist())
+        room = max(_ROOM_FOR_BACKGROUND - self.event.n_earlier, 0)
+        excess = sorted(earlier - self.event.reported(earlier))[room:]
+        if not excess:
+            return observations
+        self._cut_off_background()
+        self.n_without_room += len(excess)
+        return observations.of(observations.identities().difference(excess))
 
     def _with_fit_names(self, observations: Observations) -> Observations:
         """Drops the names that the service would refuse from a client. Each of those becomes a problem."""
@@ -121,13 +149,23 @@ class PollJob:
         try:
             self.event.merge(observations, withdrawn)
         except LimitError as error:
-            names = sorted(observations.identities())
-            if len(names) == 1:
-                self.search.problems[_saving_key(names[0])] = cause_of(error)
-                return
-            half = len(names) // 2
-            self._merge(observations.of(names[:half]), None)
-            self._merge(observations.of(names[half:]), None)
+            names = observations.identities()
+            # A full event still takes news of the transients that it has, and halving would find no room for others.
+            known = self.event.reported(names)
+            if isinstance(error, FullError) and error.room == 0 and known != names:
+                self._refuse(names - known, error)
+                self._merge(observations.of(known), None)
+            elif len(names) == 1:
+                self._refuse(names, error)
+            else:
+                first_half = set(sorted(names)[: len(names) // 2])
+                self._merge(observations.of(first_half), None)
+                self._merge(observations.of(names - first_half), None)
+
+    def _refuse(self, names: set[str], error: LimitError) -> None:
+        self.is_full |= isinstance(error, FullError)
+        for name in names:
+            self.search.problems[_saving_key(name)] = cause_of(error)
 
 
 def _saving_key(name: str) -> str:

@@ -6,6 +6,7 @@ from collections import Counter
 
 import numpy as np
 
+from gwhostdb.errors import StoreError
 from gwhostdb.feeds.search import Feed, Search
 from gwhostdb.live.event import Event
 from gwhostdb.live.status import Progress
@@ -53,17 +54,23 @@ class Poller:
             self._check_feed()
 
     def _update_jobs(self) -> None:
-        """Gives each followed event its jobs. A new map starts them afresh, and a retraction ends them."""
-        followed = self._context.followed()
+        """Gives each followed event its jobs. A new map starts them afresh, and a retraction ends them.
+
+        An event that cannot be ranked has none, and catches up once it can.
+        """
+        followed = [event for event in self._context.followed() if not event.fault]
         self._jobs = [
             job for job in self._jobs if job.event in followed and job.revision == job.event.state.revision
         ]
         for event in reversed(followed):  # so the newest event's jobs end up first
             if any(job.event is event for job in self._jobs):
                 continue
-            new_jobs = [self._new_job(event, is_background=False)]
-            if self._is_remote and self._context.settings.background_days:
-                new_jobs.append(self._new_job(event, is_background=True))
+            try:
+                new_jobs = [self._new_job(event, is_background=False)]
+                if self._is_remote and self._context.settings.background_days:
+                    new_jobs.append(self._new_job(event, is_background=True))
+            except StoreError:
+                continue  # it is an alarm, and must not hold up the other events
             self._jobs = new_jobs + self._jobs
             self._show_progress(event)
 
@@ -109,6 +116,17 @@ class Poller:
         else:
             context.status.heard(self.name)
         self._show_progress(job.event)
+        context.status.set_problems(self.name, self._problems_to_mend())
+
+    def _problems_to_mend(self) -> list[str]:
+        """Lists the problems that need a person: an event that is full, and any fault in the team's own files."""
+        problems = []
+        for job in self._jobs:
+            if job.is_full:
+                problems.append(f"{job.event.state.name} is full, so some transients are left out of it")
+            if not self._is_remote:
+                problems += job.problems_of_feed
+        return list(dict.fromkeys(problems))[:_MOST_PROBLEMS_SHOWN]
 
     def _check_feed(self) -> None:
         """Asks the feed a question whose answer is known, and shows whether it answered."""
@@ -180,6 +198,7 @@ def _describe_left_out(jobs: list[PollJob]) -> str:
     for job in jobs:
         for counts in job.search.left_out.values():
             objects.update(counts)
+        objects["background for which there is no room"] += job.n_without_room
         points.update(job.search.points_left_out)
     objects = +objects  # drops the reasons whose count is zero
     points = +points

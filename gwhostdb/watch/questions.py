@@ -49,6 +49,8 @@ def _check_skyportal(config: Config, client: Client) -> str:
     unreachable = set(config.skyportal.group_ids) - reachable
     if unreachable:
         raise Changed(f"the token cannot reach group {min(unreachable)}")
+    if not config.skyportal.group_ids:
+        return f"token. Warning: {skyportal.NO_GROUPS}"
     return "token, groups"
 
 

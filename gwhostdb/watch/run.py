@@ -21,7 +21,7 @@ from gwhostdb.phrases import counted
 from gwhostdb.service import app
 from gwhostdb.service.observatory import Observatory
 from gwhostdb.sky.horizon import Site
-from gwhostdb.watch import mirroring, sender, skyportal
+from gwhostdb.watch import alarms, mirroring, sender, skyportal
 from gwhostdb.watch.alerts import GCN, AlertListener
 from gwhostdb.watch.announcer import Announcer
 from gwhostdb.watch.config import Config
@@ -215,6 +215,7 @@ def _message_parts(context: WatchContext, targets: list[sender.Target], prefix: 
     parts: list[Part] = [
         partial(context.repeat, _MESSAGES, announcer.announce_events, _TICK_S, share=0.3),
         partial(context.repeat, _MESSAGES, announcer.announce_feeds, pause_s=1),
+        partial(context.repeat, alarms.NAME, alarms.Alarms(context).work, _TICK_S),
     ]
     for target in targets:
         target_sender = sender.Sender(context, target, prefix)

@@ -55,7 +55,7 @@ def targets() -> list[Target]:
 
 
 class Sender:
-    """Sends one target its queued messages, oldest first, with `prefix` before each title."""
+    """Sends one target its queued messages, with `prefix` before each title."""
 
     def __init__(self, context: WatchContext, target: Target, prefix: str) -> None:
         self.name = target.name
@@ -74,7 +74,7 @@ class Sender:
                 return
             message = Message(self._prefix + queued.message.title, queued.message.body)
             if self._target.send(message):
-                context.ledger.mark_sent(queued.id)
+                context.ledger.mark_sent(self._target.index, queued)
                 context.status.heard(self.name)
                 self._wait_s = _PAUSE_S
             else:

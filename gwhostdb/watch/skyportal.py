@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterator, Mapping
+from http import HTTPStatus
 from typing import Any, NamedTuple, TypedDict
 
 from gwhostdb.errors import InputError, ServiceError
@@ -14,10 +15,15 @@ from gwhostdb.report.candidates import candidate_handles, row_indices
 from gwhostdb.results.cells import UNLIKELY_HOST
 from gwhostdb.results.writers import records
 from gwhostdb.watch.config import SkyPortal
-from gwhostdb.watch.context import RetryingClient, WatchContext, cause_of, is_access_denied
+from gwhostdb.watch.context import RetryingClient, WatchContext, cause_of
 
 TOKEN = "SKYPORTAL_TOKEN"  # the environment variable
 NAME = "SkyPortal"  # its name on the page, and its part of the ledger
+
+NO_GROUPS = (
+    "with no group_ids, each new source is saved to every group of the token's owner, "
+    "and a group may publish it to TNS or on a public page"
+)
 
 _INTERVAL_S = 0.25  # it takes five requests a second
 _RETRY_S = 30.0
@@ -92,6 +98,9 @@ class Annotator:
         # By event: the retracted state, or the serial of the view, with which SkyPortal is up to date.
         self._up_to_date: dict[str, EventState | int | None] = {}
         context.status.expect(NAME)
+        if not portal.group_ids:
+            context.status.remark(NAME, NO_GROUPS)
+            context.status.set_problems(NAME, [NO_GROUPS])
 
     def work(self) -> None:
         """Brings every event's annotations up to date. After a fault, it shows the first and rests."""
@@ -108,7 +117,7 @@ class Annotator:
     def _update_event(self, event: Event) -> list[str]:
         """Brings one event's annotations up to date, and returns why any were refused."""
         name = event.state.name
-        if not event.is_followed and not event.state.retracted:
+        if event.state.mock or event.fault or not (event.is_followed or event.state.retracted):
             return []
         if self._up_to_date.get(name) == event.state:
             return []
@@ -140,7 +149,7 @@ class Annotator:
             try:
                 annotation_id = self._send(event_name, source, annotation, last["id"] if last else None)
             except Refused as error:
-                if is_access_denied(error):
+                if error.status == HTTPStatus.UNAUTHORIZED:
                     raise
                 faults.append(f"{key}: {cause_of(error)}")
                 continue
@@ -166,29 +175,42 @@ class Annotator:
     def _send(
         self, event_name: str, source: _Source, annotation: _Annotation, annotation_id: int | None
     ) -> int:
-        """Updates an annotation, or with no id makes the source and its annotation. Returns the id.
+        """Updates an annotation, or makes it if it has no id or has been deleted. Returns its id.
 
         An origin can have one annotation on a source, so a second is refused. The first is then updated.
         """
         source_id = _NOT_IN_A_SOURCE_ID.sub("_", source.name)
         origin = f"gwhostdb-{event_name}"
         path = f"sources/{source_id}/annotations"
-        if annotation_id is None:
-            assert source.transient is not None  # only a leader is sent for the first time
+        if annotation_id is not None:
+            try:
+                self._call("PUT", f"{path}/{annotation_id}", {"data": annotation})
+                return annotation_id
+            except Refused as error:
+                if error.status != HTTPStatus.FORBIDDEN:  # its answer for one that is gone
+                    raise
+        elif source.transient and not self._exists(source_id):
             place = {"id": source_id, "ra": source.transient.ra, "dec": source.transient.dec}
             self._call("POST", "sources", place | self._groups)
-            try:
-                reply = self._call("POST", path, {"origin": origin, "data": annotation} | self._groups)
-                return int(reply["annotation_id"])
-            except Refused:
-                ours = [
-                    existing["id"] for existing in self._call("GET", path) if existing["origin"] == origin
-                ]
-                if not ours:
-                    raise
-                annotation_id = int(ours[0])
-        self._call("PUT", f"{path}/{annotation_id}", {"data": annotation})
-        return annotation_id
+        try:
+            reply = self._call("POST", path, {"origin": origin, "data": annotation} | self._groups)
+            return int(reply["annotation_id"])
+        except Refused:
+            ours = [existing["id"] for existing in self._call("GET", path) if existing["origin"] == origin]
+            if not ours:
+                raise
+        self._call("PUT", f"{path}/{ours[0]}", {"data": annotation})
+        return int(ours[0])
+
+    def _exists(self, source_id: str) -> bool:
+        """Whether SkyPortal has this object. One that it has is not saved again, since someone may have unsaved it."""
+        try:
+            reply = self._call("GET", f"source_exists/{source_id}")
+        except Refused as error:
+            if error.status == HTTPStatus.BAD_REQUEST:  # how older versions say that it does
+                return True
+            raise
+        return isinstance(reply, Mapping) and bool(reply.get("source_exists"))
 
     def _call(self, method: str, path: str, body: Mapping[str, object] | None = None) -> Any:
         return call(self._client, self._portal, method, path, body)

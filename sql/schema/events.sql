@@ -19,4 +19,4 @@ CREATE TABLE IF NOT EXISTS notes (id INTEGER PRIMARY KEY AUTOINCREMENT, event TE
 
 -- For `watch`: how far each of its parts has got with an event (or with none, ''), and the messages yet to be sent.
 CREATE TABLE IF NOT EXISTS progress (event TEXT, part TEXT, key TEXT, value TEXT NOT NULL, PRIMARY KEY (event, part, key));
-CREATE TABLE IF NOT EXISTS outbox (id INTEGER PRIMARY KEY AUTOINCREMENT, target INTEGER, title TEXT, body TEXT);
+CREATE TABLE IF NOT EXISTS outbox (id INTEGER PRIMARY KEY AUTOINCREMENT, target INTEGER, title TEXT, body TEXT, is_urgent INTEGER NOT NULL DEFAULT 0);

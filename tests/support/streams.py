@@ -308,10 +308,14 @@ class SkyPortal:
         ours = [each for each in self.annotations if [each["source"]] == path[1:2]]
         if path == ["groups"]:
             data = {"user_accessible_groups": [{"id": 7}]}
+        elif path[0] == "source_exists":
+            data = {"source_exists": path[1] in self.sources}
         elif path == ["sources"] and not re.search(r"\s", body["id"]):
             self.sources[body["id"]] = body
         elif request.method == "GET":
             data = ours
+        elif request.method == "PUT" and self.annotations[int(path[3])] not in ours:
+            return as_json({"status": "error", "message": "Could not find any accessible annotations."}, 403)
         elif request.method == "PUT":
             self.annotations[int(path[3])]["data"] = body["data"]
         elif path[1:] and path[1] in self.sources and body["origin"] not in [each["origin"] for each in ours]:

@@ -56,8 +56,8 @@ def test_a_malformed_alert_is_told_of_and_the_next_is_taken(watch, kafka, phone,
     whole = alert(EVENT, skymap)
     kafka.send(whole[:5000], b"", whole.replace(b"U0lNUExF", b"AAAAAAAA"), whole)
     running = watch()
-    until(lambda: phone.body(f"{EVENT}: new event"))
-    assert phone.titles.count("An alert cannot be read") == 3
+    until(lambda: phone.body(f"{EVENT}: new event") and phone.body("An alert cannot be read"))
+    assert f"{EVENT}: its alert cannot be read" in phone.titles
     assert (
         "An alert cannot be read" in running.page("/"),
         "An alert cannot be read" in capsys.readouterr().err,
