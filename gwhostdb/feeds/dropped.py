@@ -1,5 +1,6 @@
 """What a file holds, when nobody says whether it is a list, photometry or both."""
 
+import os
 import re
 from collections import Counter
 from pathlib import Path
@@ -9,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gwhostdb.errors import InputError
-from gwhostdb.feeds.light_curves import first_detections, usable
+from gwhostdb.errors import InputError, first_line
+from gwhostdb.feeds.light_curves import implied_reports, usable
 from gwhostdb.inputs.photometry.read import read_photometry
 from gwhostdb.inputs.transients import read_reports
 from gwhostdb.tables.dates import from_mjd, to_mjd
@@ -61,7 +62,7 @@ class _Attempts:
         self.causes: list[str] = []
         self.has_unreadable_list = False  # it has a list's columns, and not one row that can be read as such
         try:
-            self.listed = read_reports(path, label=path.name)
+            self.listed = read_reports(path, label=name_of(path))
         except InputError as error:
             self.causes.append(f"as a list, {error.cause}")
             self.has_unreadable_list = isinstance(error, NoReadableRowError)
@@ -77,22 +78,34 @@ def read_dropped(path: Path, changed: float) -> Contents:
     A later night's measurement must not pass for a discovery, so a table that can be read both ways is a list only
     if its date is headed as that of a discovery.
     """
+    try:
+        return _read(path, changed)
+    except Exception as error:  # whatever it was, the other files must still be read
+        return Contents(Observations(), Counter(), f"{name_of(path)} cannot be read ({first_line(error)})")
+
+
+def name_of(path: Path) -> str:
+    """A file's name as text. Bytes that are not UTF-8 are written as escapes."""
+    return os.fsencode(path.name).decode(errors="backslashreplace")
+
+
+def _read(path: Path, changed: float) -> Contents:
     attempts = _Attempts(path)
     listed = attempts.listed
     if listed is None and attempts.points is None:
-        problem = f"{path.name} cannot be read ({'; '.join(attempts.causes)})"
+        problem = f"{name_of(path)} cannot be read ({'; '.join(attempts.causes)})"
         return Contents(Observations(), attempts.points_log.left_out, problem.replace(f"{path.parent}/", ""))
 
     if listed is not None and (
         attempts.points is None or re.search(_OF_DISCOVERY, listed.headings.get("discovered", ""))
     ):
-        observations, log = _as_list(listed, attempts, path.name)
+        observations, log = _as_list(listed, attempts, name_of(path))
         origin = Origin.FILE
     else:
-        observations, log = _as_photometry(attempts, path.name)
+        observations, log = _as_photometry(attempts, name_of(path))
         origin = Origin.LIGHT_CURVE
     problem = _summary_of(log.bad_rows + log.warnings + log.lost_cells).replace(f"{path.parent}/", "")
-    return Contents(observations.from_source(path.name, origin, changed), log.left_out, problem)
+    return Contents(observations.from_source(name_of(path), origin, changed), log.left_out, problem)
 
 
 def _as_list(listed: ReportList, attempts: _Attempts, name: str) -> tuple[Observations, ReadLog]:
@@ -120,13 +133,13 @@ def _has_light_curves(points: pa.Table, reports: pa.Table) -> bool:
 
 
 def _as_photometry(attempts: _Attempts, name: str) -> tuple[Observations, ReadLog]:
-    """Takes a file as photometry. Each name that has a position and a detection gets a report of its first."""
+    """Takes a file as photometry. Each name that has a position gets a report, which counts only if no list has it."""
     assert attempts.points is not None
     log = attempts.points_log
     if attempts.has_unreadable_list and not present(attempts.points["ra"]).any():
         log.warn(f"{name} is taken as photometry alone ({attempts.causes[0]})")
     points = usable(attempts.points, log.left_out)
-    reports = first_detections(points.filter(present(points["ra"])))
+    reports = implied_reports(points)
     if attempts.listed is not None:
         listed = without_repeats(attempts.listed.rows)
         row = pc.index_in(reports["identity"], listed["identity"].combine_chunks())

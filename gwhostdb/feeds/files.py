@@ -12,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gwhostdb.errors import ServiceError
-from gwhostdb.feeds.dropped import Contents, read_dropped
+from gwhostdb.feeds.dropped import Contents, name_of, read_dropped
 from gwhostdb.store.lru_cache import LruCache
 from gwhostdb.tables.dates import to_mjd
 from gwhostdb.tables.values import floats
 from gwhostdb.transients.reports import Observations
+from gwhostdb.transients.schema import with_column
 
 _SETTLED_S = 0.4  # a file changed more lately may be half written
 _UNFINISHED = (".part", ".tmp", ".crdownload", ".swp", "~")
@@ -29,6 +30,10 @@ class File(NamedTuple):
     changed: float  # Unix time
     path: Path
     size: int
+
+    @property
+    def name(self) -> str:
+        return name_of(self.path)
 
 
 def files_in(folder: Path) -> list[File]:
@@ -86,7 +91,7 @@ class Files:
     def news(self) -> News | None:
         """Reads the files that have something new. They will be read again until `mark_saved` is called."""
         files = self.listing()
-        names = {file.path.name for file in files}
+        names = {file.name for file in files}
         self.read = {name: read for name, read in self.read.items() if name in names}
         until = self._now()
         parts = [self._news_of(file, until) for file in files if self._is_due(file, until)]
@@ -99,25 +104,30 @@ class Files:
         )
 
     def mark_saved(self, news: News) -> None:
-        self.read |= {read.file.path.name: read for read in news.read}
+        self.read |= {read.file.name: read for read in news.read}
 
     def _is_due(self, file: File, until: float) -> bool:
         """Whether a file is new, has changed, or has rows whose time has come."""
         # A replay does not come back to a moment, so it cannot wait for a file.
         if not self.is_replayed and 0 <= time.time() - file.changed < _SETTLED_S:
             return False
-        before = self.read.get(file.path.name)
+        before = self.read.get(file.name)
         if before is None or before.file != file:
             return True
         return self.is_replayed and before.next_mjd <= until
 
     def _news_of(self, file: File, until: float) -> News:
-        before = self.read.get(file.path.name)
+        before = self.read.get(file.name)
         contents = self.contents(file)
         observations = contents.observations
         if self.is_replayed:
             is_same_file = before is not None and before.file == file
             observations = _between(observations, before.until if before and is_same_file else -np.inf, until)
+        # A name's seniority goes by when it was read, since a copied file may keep an old time.
+        arrival = np.full(observations.reports.num_rows, time.time())
+        observations = observations._replace(
+            reports=with_column(observations.reports, "first_received", arrival)
+        )
         moments = contents.moments
         data = b"" if self.is_replayed else _bytes_of(file)
         read = ReadFile(

@@ -7,17 +7,21 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from gwhostdb.feeds.files import Files, ReadFile
 from gwhostdb.feeds.light_curves import NEVER_SEEN
 from gwhostdb.feeds.search import Feed, Found, Search, unix_to_mjd
 from gwhostdb.net.client import Client
 from gwhostdb.phrases import counted
-from gwhostdb.tables.dates import to_mjd
+from gwhostdb.tables.dates import from_mjd, to_mjd
 from gwhostdb.tables.values import floats, present
-from gwhostdb.transients.names import identities
+from gwhostdb.transients.names import identities, identity_of
 from gwhostdb.transients.objects import SAME_OUTBURST_DAYS
+from gwhostdb.transients.photometry import owners
 from gwhostdb.transients.reports import Observations
+from gwhostdb.transients.resolve import resolve
+from gwhostdb.transients.schema import Origin, with_column
 
 _NAMES_AT_ONCE = 2000
 _ROUNDS_REMEMBERED = 20  # a search that has missed more starts again from all that is saved
@@ -55,7 +59,7 @@ class _Progress:
     n_rounds: int | None = None  # that it has been offered; None before its first poll
     unwanted: dict[str, Counter[str]] = field(default_factory=dict)  # the rows that are not for it, by file
     # The identities that have only points, which wait for the event to get their transient some other way.
-    waiting: dict[str, _Stray | None] = field(default_factory=dict)
+    waiting: dict[str, _Stray] = field(default_factory=dict)
 
 
 class Folder:
@@ -87,7 +91,7 @@ class Folder:
         unwanted = {source: Counter[str]() for source in unseen.sources}
         for start in range(0, len(names), _NAMES_AT_ONCE):
             saved = self._saved.read(names[start : start + _NAMES_AT_ONCE])
-            yield Found(self._wanted(saved, search, progress, unwanted))
+            yield self._offer(saved, search, progress, unwanted)
         for source, counts in unwanted.items():
             earlier = (
                 progress.unwanted.get(source) if self._files.is_replayed else None
@@ -102,7 +106,7 @@ class Folder:
             return
         self._saved.add(news.observations, news.withdrawn)
         self._files.mark_saved(news)
-        sources = {read.file.path.name for read in news.read}
+        sources = {read.file.name for read in news.read}
         for source in sources:
             self._takers.pop(source, None)
         names = news.observations.identities() | news.withdrawn.identities()
@@ -124,44 +128,63 @@ class Folder:
             sources=set().union(*(one.sources for one in rounds)),
         )
 
-    def _wanted(
+    def _offer(
         self, saved: Observations, search: Search, progress: _Progress, unwanted: dict[str, Counter[str]]
-    ) -> Observations:
-        """Picks the names that are for a search, and counts the reports of the others in `unwanted`.
+    ) -> Found:
+        """Picks the objects that are for a search, with their points, and counts the others' reports in `unwanted`.
 
-        A name that the event has is always wanted, so a correction applies even if it leads out of the region.
+        If the event has the name of an object that is not for it, that report is withdrawn, since a correction may
+        have taken it out of the region.
         """
-        reports = saved.reports
-        names = reports["identity"].to_numpy()
+        reports, points = saved
         reasons = self._reasons(reports, search)
-        wanted = set(names[reasons == ""]) | search.reported(saved.identities())
-        for name, source, reason in zip(names, reports["source"].to_pylist(), reasons, strict=True):
-            if name not in wanted and source in unwanted:
+        known = search.reported(saved.identities())
+        resolved = resolve(Observations(_dated_by_arrival(reports)))
+        wanted_objects = resolved.owner[(reasons == "") & (resolved.owner >= 0)]
+        is_wanted = (reasons == "") | np.isin(resolved.owner, wanted_objects)
+        reasons[is_wanted] = ""
+        reasons[is_wanted & (resolved.owner < 0)] = (
+            NEVER_SEEN  # offered all the same, for what may be at its place
+        )
+        for source, reason in zip(reports["source"].to_pylist(), reasons, strict=True):
+            if reason and source in unwanted:
                 unwanted[source][reason] += 1
 
-        unlisted = saved.identities() - set(names)
-        self._claimed |= unlisted & wanted
-        for name in [*names, *wanted]:
+        # Points that are of no object here may be of one that the event has from elsewhere, or may get.
+        point_owner = owners(resolved.transients, points)
+        point_names = identities(points["name"])
+        awaited = known | set(reports["identity"].filter(is_wanted).to_pylist())
+        is_awaited = np.asarray(pc.is_in(point_names, pa.array(list(awaited), pa.string())))
+        is_taken = np.isin(point_owner, wanted_objects) | ((point_owner < 0) & is_awaited)
+        self._claimed.update(point_names.filter((point_owner < 0) & is_awaited).unique().to_pylist())
+        for name in saved.identities():
             progress.waiting.pop(name, None)
-        _note_waiting(saved.of(unlisted - wanted).points, search, progress, unwanted)
+        _note_waiting(
+            points.filter((point_owner < 0) & ~is_awaited & ~present(points["ra"])), search, progress
+        )
 
-        taken = saved.of(wanted)
+        taken = Observations(reports.filter(is_wanted), points.filter(is_taken))
         for source in _sources_in_time(taken, search):
             self._takers.setdefault(source, set()).add(search.event.name)
-        return taken
+        left_behind = Observations(reports.filter(~is_wanted)).of(known)
+        return Found(taken, withdrawn=None if left_behind.is_empty else left_behind)
 
     def _reasons(self, reports: pa.Table, search: Search) -> np.ndarray:
         """Why each report is not for a search, or "".
 
-        One that is a little too early or too late is wanted, since it may be of an object that is neither.
+        One that is a little too early or too late is wanted, since it may be of an object that is neither. So is a
+        light curve that began at any time before, since it may show that a candidate is old.
         """
         first = to_mjd(reports["discovered"].to_numpy())
+        is_implied = reports["origin"].to_numpy() == Origin.LIGHT_CURVE
+        is_undated_row = np.isnan(first) & ~is_implied
+        first[is_implied & (first < search.first)] = np.nan
         error = np.nan_to_num(floats(reports["pos_err_arcsec"]))
         reasons = search.unwanted(
             floats(reports["ra"]), floats(reports["dec"]), first, error, SAME_OUTBURST_DAYS
         )
         if not self._files.is_replayed:
-            reasons[np.isnan(first) & (unix_to_mjd(floats(reports["received"])) < search.merger)] = _TOO_OLD
+            reasons[is_undated_row & (unix_to_mjd(floats(reports["received"])) < search.merger)] = _TOO_OLD
         return reasons
 
     def _report(self, search: Search, progress: _Progress) -> None:
@@ -179,13 +202,13 @@ class Folder:
             elif read.problem:
                 search.remarks.append(read.problem)
         for identity, stray in sorted(progress.waiting.items()):
-            if stray and stray.source in self._files.read and identity not in self._claimed:
+            if stray.source in self._files.read and identity not in self._claimed:
                 problem = f"{stray.source} has no position for {stray.name}, and no transient has that name"
                 search.problems.setdefault((stray.source, "names"), problem)
 
     def _concerns(self, read: ReadFile, search: Search) -> bool:
         """Whether a file's bad rows could be an event's: not if its good ones are of other events, or another time."""
-        takers = self._takers.get(read.file.path.name)
+        takers = self._takers.get(read.file.name)
         if takers:
             return search.event.name in takers
         return not (read.last_mjd < search.first or read.first_mjd > search.last)
@@ -204,22 +227,15 @@ def _sources_in_time(observations: Observations, search: Search) -> set[str]:
     return {*of_reports.unique().to_pylist(), *of_points.unique().to_pylist()}
 
 
-def _note_waiting(
-    points: pa.Table, search: Search, progress: _Progress, unwanted: dict[str, Counter[str]]
-) -> None:
-    """Remembers the names of points that have no transient yet, if they are of the search's time.
+def _dated_by_arrival(reports: pa.Table) -> pa.Table:
+    """Gives each listed row that has no date the time of its file, which tells two uses of a name apart."""
+    is_undated = ~present(reports["discovered"]) & (reports["origin"].to_numpy() == Origin.FILE)
+    written = from_mjd(unix_to_mjd(floats(reports["received"])))
+    return with_column(reports, "discovered", np.where(is_undated, written, reports["discovered"].to_numpy()))
 
-    Those that have a position lack only a detection, and are counted. The others are strays, to be told of.
-    """
+
+def _note_waiting(points: pa.Table, search: Search, progress: _Progress) -> None:
+    """Remembers the names of points that have no transient yet, if they are of the search's time."""
     points = points.filter(_is_in_time(floats(points["mjd"]), search))
-    rows = zip(
-        identities(points["name"]).to_pylist(),
-        points["name"].to_pylist(),
-        points["source"].to_pylist(),
-        present(points["ra"]),
-        strict=True,
-    )
-    for identity, name, source, has_position in dict.fromkeys(rows):
-        progress.waiting[identity] = None if has_position else _Stray(name, source)
-        if has_position and source in unwanted:
-            unwanted[source][NEVER_SEEN] += 1
+    for name, source in set(zip(points["name"].to_pylist(), points["source"].to_pylist(), strict=True)):
+        progress.waiting[identity_of(name)] = _Stray(name, source)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from gwhostdb.arrays import first_of_each
 from gwhostdb.inputs.photometry.read import read_photometry
@@ -37,6 +38,17 @@ def points_in(replies: list[Any], left_out: Counter[str]) -> pa.Table:
     points = read_photometry([reply for reply in replies if reply], log)
     left_out += log.left_out
     return usable(points, left_out)
+
+
+def implied_reports(points: pa.Table) -> pa.Table:
+    """Makes a report for each name whose points have a position: of its first detection, or else with no date."""
+    placed = points.filter(present(points["ra"]))
+    detected = first_detections(placed)
+    identity = identities(placed["name"])
+    unseen = np.flatnonzero(~np.asarray(pc.is_in(identity, detected["identity"].combine_chunks())))
+    first = placed.take(unseen[np.unique(numbered(identity.take(unseen))[0], return_index=True)[1]])
+    names = pa.array([standard_spelling(name) for name in first["name"].to_pylist()], pa.string())
+    return pa.concat_tables([detected, as_reports({"name": names, "ra": first["ra"], "dec": first["dec"]})])
 
 
 def first_detections(points: pa.Table) -> pa.Table:

@@ -9,6 +9,7 @@ import pyarrow as pa
 from gwhostdb.live import journal_rows
 from gwhostdb.live.journal import Journal
 from gwhostdb.transients import corrections
+from gwhostdb.transients.objects import are_elsewhere, nearest_namesakes
 from gwhostdb.transients.reports import Observations
 
 _AMONG = "IN (SELECT value FROM json_each(?))"
@@ -62,16 +63,23 @@ class FolderArchive(Archive):
     def add(self, new: Observations, withdrawn: Observations) -> None:
         """Keeps what some files now say, in place of what they said of the same things, and of what is `withdrawn`."""
         identities = new.identities() | withdrawn.identities()
-        old = corrections.without(self.read(identities), withdrawn)
-        self.replace(identities, corrections.corrected(old, new))
+        self.replace(identities, corrections.corrected(self.read(identities), new, withdrawn))
+
+    def forget(self, removed: Observations) -> None:
+        """Deletes what an event had of one transient. Another object of the same name stays."""
+        identities = removed.identities()
+        reports, points = self.read(identities)
+        nearest = nearest_namesakes(reports, removed.reports, same_source=False)
+        stays = (nearest < 0) | are_elsewhere(
+            reports, removed.reports.take(pa.array(nearest, mask=nearest < 0))
+        )
+        kept_points = points.filter(~corrections.replaced_points(points, removed.points))
+        self.replace(identities, Observations(reports.filter(stays), kept_points))
 
     def identities(self) -> list[str]:
         return [identity for (identity,) in self._select("SELECT identity FROM observations WHERE event = ?")]
 
     def forget_before(self, unix_time: float) -> None:
-        """Deletes the names that no file has reported since a time, apart from those that have only points."""
-        query = """
-            SELECT identity FROM observations WHERE event = ?
-            AND (SELECT max(json_extract(value, '$.received')) FROM json_each(reports)) < ?
-        """
-        self.replace([identity for (identity,) in self._select(query, unix_time)], Observations())
+        """Deletes the names of which no file has said anything since a time."""
+        rows = self._select("SELECT identity FROM observations WHERE event = ? AND saved < ?", unix_time)
+        self.replace([identity for (identity,) in rows], Observations())

@@ -68,6 +68,8 @@ class Board:
         if change.touched:
             self._ranker.add(change.transients, change.replaced, trial)
             self._renew_directory()
+            if trial.moves_background:  # so it was scored beside what it has now changed
+                trial = self._ranker.try_out(change.transients, ())
         shown = trial.rows.select([name for name in trial.rows.column_names if not name.startswith("_")])
         shown = shown.append_column("p_value", pa.array(self._ranker.p_values(trial.rows), from_pandas=True))
         handles = [handle for handle in change.transients["handle"] if handle not in trial.left_out]

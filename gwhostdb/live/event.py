@@ -22,7 +22,6 @@ from gwhostdb.scoring.earlier import is_earlier
 from gwhostdb.scoring.scene import Context
 from gwhostdb.settings import Settings
 from gwhostdb.sky.gw_event import GWEvent
-from gwhostdb.transients.names import identity_of
 from gwhostdb.transients.notes import Note
 from gwhostdb.transients.reports import Observations, Record
 
@@ -205,11 +204,10 @@ class Event:
 
         def work(board: Board) -> None:
             transient = self._named(board, name)
-            change = self._roster.removing(transient.cells["identity"], transient.handle)
+            change, removed = self._roster.removing(transient.cells["identity"], transient.handle)
             self._roster.save(change)
             self._apply(board, change)
-            names = [transient.cells["identity"], *map(identity_of, transient.aliases)]
-            FolderArchive(self._journal).replace(names, Observations())
+            FolderArchive(self._journal).forget(removed)
 
         self._with_board(work)
 
@@ -222,7 +220,9 @@ class Event:
                 self._settings.replace(
                     model=self.state.model, use_transient_z=True
                 )  # the model may refuse it
-            saved = self._journal.save_note(self.state.name, note)
+            saved = self._journal.save_note(
+                self.state.name, {**note, "subject": board.directory.subject(transient)}
+            )
             self._roster.set_notes([*self._roster.notes, saved])
             self._apply(board, self._roster.renoting(transient.cells["identity"]))
             return saved
@@ -239,7 +239,8 @@ class Event:
                     f"{self.state.name} has no note {number}", advice="it may be undone already"
                 )
             self._journal.delete_note(number)
-            transient = board.directory.named(notes.pop(number)["name"])
+            del notes[number]
+            transient = board.directory.with_note(number)
             self._roster.set_notes(list(notes.values()))
             self._view = None
             if transient:

@@ -2,6 +2,7 @@
 
 import json
 import sqlite3
+import time
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
@@ -76,7 +77,8 @@ def replace(db: sqlite3.Connection, event: str, replaced: Collection[str], rows:
         query = f"DELETE FROM {table} WHERE event = ? AND identity = ?"
         db.executemany(query, [(event, identity) for identity in replaced])
     db.executemany(
-        "INSERT INTO observations VALUES (?, ?, ?, ?)", [(event, *row) for row in rows.observations]
+        "INSERT INTO observations VALUES (?, ?, ?, ?, ?)",
+        [(event, *row, time.time()) for row in rows.observations],
     )
     db.executemany("INSERT OR IGNORE INTO places VALUES (?, ?, ?)", [(event, *row) for row in rows.places])
 

@@ -14,10 +14,11 @@ from gwhostdb.transients import corrections, photometry
 from gwhostdb.transients.handles import NameIndex
 from gwhostdb.transients.lists import TransientList
 from gwhostdb.transients.names import identities, identity_of
-from gwhostdb.transients.notes import Note, as_observations
+from gwhostdb.transients.notes import Note, Notes
 from gwhostdb.transients.reports import Observations, Record, from_records
 from gwhostdb.transients.resolve import Resolved, resolve
 from gwhostdb.transients.schema import CLIENT_SOURCE, Origin
+from gwhostdb.transients.successions import with_earlier_values
 
 MAX_POINTS = 5000  # under one name
 
@@ -46,7 +47,7 @@ class Roster:
     def set_notes(self, notes: Sequence[Note]) -> None:
         """Takes all the event's notes, the oldest first."""
         self.notes = tuple(notes)
-        self._noted = as_observations(notes)
+        self._noted = Notes.of(notes)
 
     def all_transients(self) -> TransientList:
         """Reads and resolves all that the journal has."""
@@ -55,27 +56,28 @@ class Roster:
     def as_posted(self, records: list[Record]) -> Observations:
         """Makes reports of a client's records. A key that one leaves out keeps the value that was posted before."""
         earlier = self._archive.read({identity_of(record["name"]) for record in records}).reports
-        records = corrections.with_earlier_values(records, earlier, CLIENT_SOURCE)
+        records = with_earlier_values(records, earlier, CLIENT_SOURCE)
         return from_records(records, CLIENT_SOURCE, Origin.CLIENT, time.time())
 
     def receiving(self, new: Observations, withdrawn: Observations | None = None) -> Change:
         """The change that new reports and points make. Those that are `withdrawn` go first."""
         names = new.identities() | (withdrawn.identities() if withdrawn else set())
         old = self._archive.read(names)
-        kept = corrections.corrected(corrections.without(old, withdrawn) if withdrawn else old, new)
+        kept = corrections.corrected(old, new, withdrawn)
         _check_number_of_points(kept.points)
         change = self._change(names, old, kept)
         return change._replace(touched=set()) if corrections.say_the_same(old, kept) else change
 
-    def removing(self, identity: str, handle: str) -> Change:
-        """The change that deletes one transient, with the reports and points under all of its names."""
+    def removing(self, identity: str, handle: str) -> tuple[Change, Observations]:
+        """The change that deletes one transient, and the reports and points that go, under all of its names."""
         own = self._archive.read([identity])
         old = Observations.joined([own, self._neighbours({identity}, own.reports)])
         transients, owner, _ = resolve(old, self.merger)
         row = NameIndex(transients).row_of(handle)
-        stays = photometry.owners(transients, old.points) != row
-        kept = Observations(old.reports.filter(owner != row), old.points.filter(stays))
-        return self._change(old.identities(), old, kept)
+        is_its_point = photometry.owners(transients, old.points) == row
+        kept = Observations(old.reports.filter(owner != row), old.points.filter(~is_its_point))
+        removed = Observations(old.reports.filter(owner == row), old.points.filter(is_its_point))
+        return self._change(old.identities(), old, kept), removed
 
     def renoting(self, identity: str) -> Change:
         """The change that the notes, as they now are, make to the transient of this identity."""
@@ -111,9 +113,7 @@ class Roster:
             reports = parts[-1].reports
 
     def _resolved(self, observations: Observations) -> Resolved:
-        if self.notes:
-            observations = Observations.joined([observations, self._noted])
-        return resolve(observations, self.merger)
+        return resolve(observations, self.merger, self._noted)
 
 
 def _check_number_of_points(points: pa.Table) -> None:

@@ -10,13 +10,14 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pyarrow.compute as pc
 
 from gwhostdb.live.journal import EventState
 from gwhostdb.results.summary import Ranking
 from gwhostdb.tables.values import present
 from gwhostdb.transients.handles import NameIndex
 from gwhostdb.transients.lists import TransientList
-from gwhostdb.transients.notes import Note
+from gwhostdb.transients.notes import Note, Subject
 
 _serials = itertools.count(time.time_ns())
 
@@ -47,6 +48,24 @@ class Directory:
     def named(self, name: str) -> Transient | None:
         row = self._index.row_of(name)
         return None if row is None else self._at(row)
+
+    def with_note(self, note_id: int) -> Transient | None:
+        """The transient that a note is on, if it is still there."""
+        ids = self.transients.rows["note_ids"].combine_chunks()
+        rows = pc.list_parent_indices(ids).filter(pc.equal(ids.flatten(), note_id))
+        return self._at(rows[0].as_py()) if len(rows) else None
+
+    def subject(self, transient: Transient) -> Subject:
+        """What a note records of a transient, so that it stays on that object whatever becomes of its name."""
+        cells = transient.cells
+        has_twin = self.named(f"{transient.name} (2)") is not None
+        return Subject(
+            identity=cells["identity"],
+            ra=transient.ra,
+            dec=transient.dec,
+            pos_err_arcsec=cells["pos_err_arcsec"],
+            source=None if has_twin else cells["source"],
+        )
 
     def ruled_out(self) -> list[Transient]:
         """Those that an observer has ruled out, in order of name."""
@@ -85,4 +104,4 @@ class View:
 
     def notes_on(self, transient: Transient) -> list[Note]:
         """The notes on a transient, under any of its names, the oldest first."""
-        return [note for note in self.notes if self.transient(note["name"]) == transient]
+        return [note for note in self.notes if note["id"] in (transient.cells["note_ids"] or ())]

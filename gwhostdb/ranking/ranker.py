@@ -167,6 +167,7 @@ class Ranker:
             not baseline.background_names.isdisjoint([*replaced, *listed.identities()])
             # A candidate that is now left out may have stood in for one of the store's background.
             or (bool(replaced) and bool((reasons != "").any()))
+            or self._has_earlier(replaced)
             or before_merger(listed.rows, self._event).any()
             or equals(chosen.rows["role"], "background").any()
             or self._ages_the_background(listed, baseline)
@@ -202,6 +203,14 @@ class Ranker:
 
     def _compared(self, rows: pa.Table) -> list[np.ndarray]:
         return [floats(rows[name]) for name in self.context.model.compared]
+
+    def _has_earlier(self, identities: Collection[str]) -> bool:
+        """Whether any of these is a name of a listed transient from before the merger."""
+        if not identities or self.listed is None:
+            return False
+        return bool(
+            (self.listed.has_any_name(identities) & before_merger(self.listed.rows, self._event)).any()
+        )
 
     def _ages_the_background(self, new: TransientList, baseline: _Baseline) -> bool:
         """Whether new transients change how long a look at the background the model takes."""

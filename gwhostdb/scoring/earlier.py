@@ -43,7 +43,7 @@ class EarlierTransients:
             if "ruled_out" in rows.column_names:
                 is_wanted &= ~present(rows["ruled_out"])
             tables.append(rows.select(_COLUMNS).filter(is_wanted))
-        rows = pa.concat_tables(tables).sort_by("dec")
+        rows = pa.concat_tables(tables).sort_by([("dec", "ascending"), ("name", "ascending")])
         self._names = rows["name"]
         self._ra = floats(rows["ra"])
         self._dec = floats(rows["dec"])

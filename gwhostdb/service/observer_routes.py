@@ -2,6 +2,7 @@
 
 import datetime as dt
 import time
+from collections.abc import Mapping
 from typing import Annotated
 
 from fastapi import APIRouter, Path
@@ -20,6 +21,11 @@ from gwhostdb.service.turns import EventName, Turns
 def _iso_utc(unix_time: float) -> str:
     """Writes a moment in UTC to the second, with no time zone."""
     return dt.datetime.fromtimestamp(unix_time, dt.UTC).strftime("%Y-%m-%dT%H:%M:%S")
+
+
+def _shown(note: Mapping[str, object]) -> dict[str, object]:
+    """Returns a saved note without what we keep to find its transient by."""
+    return {key: value for key, value in note.items() if key != "subject"}
 
 
 def _possible_host_ids(view: View, name: str) -> list[str]:
@@ -60,13 +66,13 @@ def observer_routes(events: Events, status: Status, in_turn: Turns) -> APIRouter
             record["host_id"] = _host_meant(events[name].view(), note)
         record["time"] = _iso_utc(time.time())
         saved = events[name].note(record)
-        return JSONResponse({"notes": [saved]})
+        return JSONResponse({"notes": [_shown(saved)]})
 
     @router.get("/events/{name}/notes", responses=replies.documented(replies.Notes))
     @in_turn
     def get_notes(name: EventName) -> JSONResponse:
         """Oldest first."""
-        return JSONResponse({"notes": events.journal.notes(name)})
+        return JSONResponse({"notes": [_shown(note) for note in events.journal.notes(name)]})
 
     @router.delete("/events/{name}/notes/{note}", status_code=204, responses=replies.ERRORS)
     @in_turn

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import ArrayLike
 
 from gwhostdb.arrays import first_of_each
 from gwhostdb.sky.pairs import close_pairs
@@ -28,17 +27,57 @@ _MOST_PLACES_FOR_A_NAME = (
 _MOST_NEIGHBOURS = 8
 
 
-def is_elsewhere(separation_arcsec: ArrayLike, error: ArrayLike, other_error: ArrayLike) -> np.ndarray:
-    """Whether two positions given for one name are too far apart to be one place. An error may be NaN."""
-    return separation_arcsec > _SAME_NAME_ARCSEC + _SIGMAS * (
-        np.nan_to_num(error) + np.nan_to_num(other_error)
-    )
+def are_elsewhere(one: pa.Table, other: pa.Table) -> np.ndarray:
+    """Whether the positions in each row of two tables are too far apart to be one place, if they have one name."""
+    apart = separation(floats(one["ra"]), floats(one["dec"]), floats(other["ra"]), floats(other["dec"]))
+    return _is_too_far(apart, floats(one["pos_err_arcsec"]), floats(other["pos_err_arcsec"]))
+
+
+def _is_too_far(arcsec: np.ndarray, error: np.ndarray, other_error: np.ndarray) -> np.ndarray:
+    return arcsec > _SAME_NAME_ARCSEC + _SIGMAS * (np.nan_to_num(error) + np.nan_to_num(other_error))
+
+
+def nearest_namesakes(reports: pa.Table, others: pa.Table, same_source: bool) -> np.ndarray:
+    """For each report, the row of the nearest among `others` that has its name, and its source if asked. Or -1."""
+
+    def keys_of(table: pa.Table) -> list[object]:
+        names = table["identity"].to_pylist()
+        return list(zip(names, table["source"].to_pylist(), strict=True)) if same_source else names
+
+    rows_with_key: dict[object, list[int]] = {}
+    for row, key in enumerate(keys_of(others)):
+        rows_with_key.setdefault(key, []).append(row)
+    nearest = np.full(reports.num_rows, -1)
+    with_choice: dict[object, list[int]] = {}
+    for row, key in enumerate(keys_of(reports)):
+        namesakes = rows_with_key.get(key, [])
+        if len(namesakes) == 1:
+            nearest[row] = namesakes[0]
+        elif namesakes:
+            with_choice.setdefault(key, []).append(row)
+    for key, rows in with_choice.items():
+        choices = np.array(rows_with_key[key])
+        nearest[rows] = choices[nearest_rows(reports.take(rows), others.take(choices))[1]]
+    return nearest
+
+
+def nearest_rows(rows: pa.Table, others: pa.Table) -> tuple[np.ndarray, np.ndarray]:
+    """For each row, the chord to the nearest of the `others` on the unit sphere, and that one's index."""
+    from scipy.spatial import cKDTree
+
+    tree = cKDTree(unit_vectors(floats(others["ra"]), floats(others["dec"])))
+    return tree.query(unit_vectors(floats(rows["ra"]), floats(rows["dec"])))
+
+
+def is_rough(reports: pa.Table) -> np.ndarray:
+    """Marks the positions whose error is too large for them to be matched by place."""
+    return floats(reports["pos_err_arcsec"]) > SAME_PLACE_ARCSEC
 
 
 def by_name(reports: pa.Table) -> np.ndarray:
     """Groups the reports that have one name and one place. Returns, for each, the row that stands for its group.
 
-    That row is the earliest of those that were not merely implied by a light curve.
+    That row is the earliest, but a sharp position goes before a rough one, and a list's before a light curve's.
     """
     name, distinct = numbered(reports["identity"])
     leader = np.arange(reports.num_rows)
@@ -53,10 +92,10 @@ def by_name(reports: pa.Table) -> np.ndarray:
     waiting = np.flatnonzero(np.bincount(name)[name] > 1)
     for _ in range(_MOST_PLACES_FOR_A_NAME):
         group = np.unique(name[waiting], return_inverse=True)[1]
-        preference = [key[waiting] for key in (error, dec, ra, mjd, is_implied)]
+        preference = [key[waiting] for key in (error, dec, ra, mjd, is_rough(reports), is_implied)]
         first = waiting[first_of_each(group, *preference)][group]
         apart = separation(ra[waiting], dec[waiting], ra[first], dec[first])
-        is_far = is_elsewhere(apart, error[waiting], error[first])
+        is_far = _is_too_far(apart, error[waiting], error[first])
         leader[waiting[~is_far]] = first[~is_far]
         waiting = waiting[is_far]
         if not len(waiting):
@@ -100,8 +139,7 @@ def by_place(reports: pa.Table, leader: np.ndarray, merger: np.datetime64 | None
     The closest pairs are joined first, so a name between two IAU names goes to the nearer. A row with no date is a
     candidate, so it counts as found at the `merger`, and is not lost to an old transient at its place.
     """
-    is_sharp = ~(floats(reports["pos_err_arcsec"]) > SAME_PLACE_ARCSEC)
-    rows = np.flatnonzero((leader == np.arange(len(leader))) & is_sharp)
+    rows = np.flatnonzero((leader == np.arange(len(leader))) & ~is_rough(reports))
     if len(rows) < 2:
         return leader
     ra = floats(reports["ra"])[rows]
@@ -134,10 +172,12 @@ def _traits_of(reports: pa.Table, merger: np.datetime64 | None) -> list[_Traits]
     mjds = to_mjd(reports["discovered"].to_numpy())
     if merger is not None:
         mjds[np.isnan(mjds) & ~equals(reports["role"], "background")] = to_mjd(np.array(merger))
+    # A light curve goes with whatever is listed at its place, however long before it begins.
+    mjds[reports["origin"].to_numpy() == Origin.LIGHT_CURVE] = np.nan
     vectors = unit_vectors(floats(reports["ra"]), floats(reports["dec"]))
     rows = zip(reports["name"].to_pylist(), reports["role"].to_pylist(), mjds.tolist(), vectors, strict=True)
     return [
-        _Traits(iau_designation(name) is not None, role, mjd, mjd, vector, vector)
+        _Traits(iau_designation(name) is not None and not name.isdigit(), role, mjd, mjd, vector, vector)
         for name, role, mjd, vector in rows
     ]
 

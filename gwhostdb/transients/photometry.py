@@ -8,17 +8,18 @@ import pyarrow.compute as pc
 
 from gwhostdb.arrays import first_of_each, runs
 from gwhostdb.sky import sphere
-from gwhostdb.tables.dates import from_mjd
+from gwhostdb.tables.dates import from_mjd, to_mjd
 from gwhostdb.tables.values import equals, floats, present
 from gwhostdb.transients.handles import NameIndex
 from gwhostdb.transients.names import identities, numbered
-from gwhostdb.transients.objects import SAME_PLACE_ARCSEC
+from gwhostdb.transients.objects import SAME_PLACE_ARCSEC, nearest_rows
 from gwhostdb.transients.schema import NOTE_SOURCE, POINT, with_column
 
 SAME_TIME_DAYS = 1 / 86_400
 REPEATED_POINT = "repeat of another point"
 NEGATIVE_SUBTRACTION = "negative subtraction"
 
+_BEFORE_DISCOVERY_DAYS = 1.0  # a first point may be a little earlier than the listed date
 _SAME_MAG = 0.0051  # so that a copy rounded to two places is one
 # Two detections at one time disagree if they differ by more than this allowance for calibration, plus their errors.
 _CALIBRATION_MAG = 0.3
@@ -54,29 +55,39 @@ class OwnedPoints(NamedTuple):
 def owners(transients: pa.Table, points: pa.Table) -> np.ndarray:
     """Finds each point's row among the transients, or -1: by any of their names, and failing that by place.
 
-    Of two objects with one name, a point goes to the nearer if it has a position, and otherwise to the first.
+    Of two objects with one name, a point goes to the nearer if it has a position. Otherwise it goes to the one that
+    was discovered last before it, since a team may use a name again.
     """
     identity = identities(points["name"])
     index = NameIndex(transients)
     owner = index.first_bearers(identity)
     has_position = present(points["ra"])
     for shared, bearers in index.shared_names().items():
-        rows = np.flatnonzero(has_position & equals(identity, shared))
-        if len(rows):
-            owner[rows] = bearers[_nearest(transients.take(bearers), points.take(rows))[1]]
+        has_name = equals(identity, shared)
+        placed = np.flatnonzero(has_name & has_position)
+        if len(placed):
+            owner[placed] = bearers[nearest_rows(points.take(placed), transients.take(bearers))[1]]
+        unplaced = np.flatnonzero(has_name & ~has_position)
+        if len(unplaced):
+            # The one that the name leads to goes first, so that it wins a tie.
+            in_order = bearers[np.argsort(bearers != owner[unplaced[0]], kind="stable")]
+            owner[unplaced] = in_order[_last_discovered(transients.take(in_order), points.take(unplaced))]
     nameless = np.flatnonzero(has_position & (owner < 0))
     if transients.num_rows and len(nameless):
-        chord, nearest = _nearest(transients, points.take(nameless))
+        chord, nearest = nearest_rows(points.take(nameless), transients)
         owner[nameless] = np.where(chord <= sphere.chord(SAME_PLACE_ARCSEC), nearest, -1)
     return owner
 
 
-def _nearest(transients: pa.Table, points: pa.Table) -> tuple[np.ndarray, np.ndarray]:
-    """For each point, the chord to the nearest transient, and that transient's row."""
-    from scipy.spatial import cKDTree
+def _last_discovered(transients: pa.Table, points: pa.Table) -> np.ndarray:
+    """For each point, the row of the transient that was discovered last before it, or else first of all.
 
-    tree = cKDTree(sphere.unit_vectors(floats(transients["ra"]), floats(transients["dec"])))
-    return tree.query(sphere.unit_vectors(floats(points["ra"]), floats(points["dec"])))
+    Discoveries on one day count as equal, and then the first row wins.
+    """
+    day = np.nan_to_num(np.floor(to_mjd(transients["discovered"].to_numpy())))
+    days, first_row = np.unique(day, return_index=True)
+    place = np.searchsorted(days, floats(points["mjd"]) + _BEFORE_DISCOVERY_DAYS, side="right") - 1
+    return first_row[np.maximum(place, 0)]
 
 
 def with_points(transients: pa.Table, points: pa.Table, owner: np.ndarray) -> pa.Table:
@@ -91,6 +102,8 @@ def with_points(transients: pa.Table, points: pa.Table, owner: np.ndarray) -> pa
     had = OwnedPoints.of(transients)
     new = points.select(POINT.names).take(rows).to_struct_array()
     every = OwnedPoints(pa.concat_arrays([had.points, *new.chunks]), np.append(had.owner, owner[rows]))
+    # Of copies that are alike in all else, the first source by name is kept.
+    every = every.take(np.argsort(_alphabetical(every.points.field("source")), kind="stable"))
 
     band = _alphabetical(every.points.field("band"))
     series = every.owner * (band.max() + 1) + band
@@ -112,9 +125,9 @@ def with_points(transients: pa.Table, points: pa.Table, owner: np.ndarray) -> pa
     return with_column(transients, "discovered", np.where(np.isnat(discovered), first_detection, discovered))
 
 
-def _alphabetical(bands: pa.Array) -> np.ndarray:
-    """Numbers the bands in alphabetical order, which does not depend on the order of the points."""
-    index, distinct = numbered(bands)
+def _alphabetical(names: pa.Array) -> np.ndarray:
+    """Numbers bands or sources in alphabetical order, which does not depend on the order of the points."""
+    index, distinct = numbered(names)
     return np.argsort(pc.sort_indices(distinct).to_numpy())[index]
 
 
@@ -133,6 +146,15 @@ def _disagree(moment: np.ndarray, mag: np.ndarray, mag_err: np.ndarray) -> np.nd
     return mag - margin > brightest[moment] + _CALIBRATION_MAG
 
 
+def without_copies(points: pa.Table) -> pa.Table:
+    """A table of POINTS without those that repeat another of the same name."""
+    band, bands = numbered(points["band"])
+    series = numbered(identities(points["name"]))[0] * len(bands) + band
+    return points.filter(
+        ~copies(series, *(floats(points[name]) for name in ("mjd", "mag", "mag_err", "limit")))
+    )
+
+
 def copies(
     series: np.ndarray, mjd: np.ndarray, mag: np.ndarray, mag_err: np.ndarray, limit: np.ndarray
 ) -> np.ndarray:
@@ -144,7 +166,7 @@ def copies(
     return _copies_at(runs(series, mjd, SAME_TIME_DAYS), mjd, mag, mag_err, limit)
 
 
-def measurements(moment: np.ndarray, mag: np.ndarray, limit: np.ndarray) -> np.ndarray:
+def _measurements(moment: np.ndarray, mag: np.ndarray, limit: np.ndarray) -> np.ndarray:
     """Numbers points so that copies share a number. `moment` has one number for each object, band and time."""
     is_limit = np.isnan(mag)
     return runs(2 * moment + is_limit, np.where(is_limit, limit, mag), _SAME_MAG)
@@ -155,7 +177,7 @@ def _copies_at(
 ) -> np.ndarray:
     """As `copies`, given one number for each object, band and time."""
     rivals = np.flatnonzero(np.bincount(moment)[moment] > 1)
-    measurement = measurements(moment[rivals], mag[rivals], limit[rivals])
+    measurement = _measurements(moment[rivals], mag[rivals], limit[rivals])
     kept = first_of_each(measurement, limit[rivals], mjd[rivals], mag[rivals], mag_err[rivals])
     is_copy = np.zeros(len(mjd), bool)
     is_copy[rivals] = True

@@ -14,6 +14,7 @@ from gwhostdb.tables.dates import to_mjd
 from gwhostdb.tables.values import equals, floats, matches, present
 from gwhostdb.transients.classes import Meaning, rows_that_mean
 from gwhostdb.transients.names import IAU_NAME, numbered
+from gwhostdb.transients.objects import is_rough
 from gwhostdb.transients.schema import COLUMNS, NOTE_COLUMNS, Origin
 
 _END_OF_DAY = 0.99999
@@ -28,8 +29,8 @@ def standing(reports: pa.Table, owner: np.ndarray) -> np.ndarray:
         np.where(origin == Origin.NOTE, -received, np.inf),
         origin == Origin.LIGHT_CURVE,
         # Among an object's names: the IAU's, then the one that was discovered first. A mere number goes last.
-        ~matches(reports["name"], IAU_NAME),
         matches(reports["name"], r"^\d+$"),
+        ~matches(reports["name"], IAU_NAME),
         _first_discovery_of_name(reports, owner),
         reports["identity"],
         # Among the reports of one name: a client's, then a file's, then a feed's.
@@ -90,7 +91,9 @@ def _own_rules(reports: pa.Table) -> dict[str, list[np.ndarray]]:
     """For some columns, sort keys that count for more than a report's standing."""
     is_note = reports["origin"].to_numpy() == Origin.NOTE
     is_no_class = rows_that_mean(reports["type"], Meaning.NOT_UNDERSTOOD)
+    is_implied = reports["origin"].to_numpy() == Origin.LIGHT_CURVE
     return {
+        "ra": [is_implied, is_rough(reports)],
         # A note says nothing of the discovery, so it must not win even when no report has a date.
         "discovered": [is_note, discovery_mjd(reports), ~present(reports["mag"])],
         # Text such as "in queue" in one list must not hide "SN Ia" in another. A note overrules both.

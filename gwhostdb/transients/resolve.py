@@ -16,11 +16,12 @@ from gwhostdb.tables.dates import to_mjd
 from gwhostdb.tables.log import ReadLog
 from gwhostdb.tables.values import equals, floats, present
 from gwhostdb.transients import objects, photometry, precedence
-from gwhostdb.transients.handles import NameIndex, distinct_names, renamed_rows
+from gwhostdb.transients.handles import distinct_names, renamed_rows
 from gwhostdb.transients.lists import ReportList, TransientList
 from gwhostdb.transients.names import numbered
+from gwhostdb.transients.notes import Notes
 from gwhostdb.transients.reports import Observations
-from gwhostdb.transients.schema import POINTS, TRANSIENTS, Origin, columns_of, conformed
+from gwhostdb.transients.schema import POINTS, TRANSIENTS, Origin, columns_of, conformed, with_column
 
 REPEATED_ROW = "repeat of another row"
 OTHER_NAME = "merged with another name of the same object"
@@ -32,21 +33,36 @@ class Resolved(NamedTuple):
     """Transients, and the reports that they were made from."""
 
     transients: pa.Table  # of the schema TRANSIENTS
-    owner: np.ndarray  # for each report, the row of its transient; -1 for a note on none of them
+    owner: np.ndarray  # for each report, the row of its transient; -1 for one that made none
     givers: dict[str, np.ndarray]  # for each column, the report that gave each transient its value
 
 
-def resolve(observations: Observations, merger: np.datetime64 | None = None) -> Resolved:
-    """Merges the reports of each object, and gives it its points. Points of no object are left out.
+def resolve(
+    observations: Observations, merger: np.datetime64 | None = None, notes: Notes | None = None
+) -> Resolved:
+    """Merges the reports of each object, and gives it its points and its notes. Those of no object are left out.
 
     The time of the `merger` stands in for the date of a report that has none, when it is compared with another's.
     """
-    resolved = _merged(observations.reports, merger, across_names=True)
-    points = observations.points
+    reports, points = observations
+    resolved = _merged(reports, merger, across_names=True)
+    if notes and notes.ids:
+        resolved = _with_notes(resolved, reports, notes)
     if not points.num_rows:
         return resolved
     owner = photometry.owners(resolved.transients, points)
     return resolved._replace(transients=photometry.with_points(resolved.transients, points, owner))
+
+
+def _with_notes(resolved: Resolved, reports: pa.Table, notes: Notes) -> Resolved:
+    """Merges the reports again, now that it is known which object each note is on."""
+    note_owner = notes.owners(reports, resolved.owner, resolved.transients)
+    if (note_owner < 0).all():
+        return resolved
+    noted = _merged_groups(pa.concat_tables([reports, notes.reports]), np.append(resolved.owner, note_owner))
+    transients = photometry.with_points(noted.transients, *notes.measurements(note_owner))
+    transients = with_column(transients, "note_ids", notes.ids_by_owner(note_owner, transients.num_rows))
+    return Resolved(transients, resolved.owner, noted.givers)
 
 
 def resolve_list(
@@ -92,24 +108,15 @@ def count_merged(transients: pa.Table, log: ReadLog) -> None:
 
 
 def _merged(reports: pa.Table, merger: np.datetime64 | None, across_names: bool) -> Resolved:
-    """Groups reports into objects, and merges each group.
-
-    A note has a name and no position, so it is placed once the objects and their handles are known.
-    """
-    has_position = present(reports["ra"])
-    placed = reports if has_position.all() else reports.filter(has_position)
-    leader = objects.by_name(placed)
+    """Groups reports into objects, and merges each group. A light curve of limits alone makes no object."""
+    leader = objects.by_name(reports)
     if across_names:
-        leader = objects.by_place(placed, leader, merger)
+        leader = objects.by_place(reports, leader, merger)
+    is_evidence = (reports["origin"].to_numpy() != Origin.LIGHT_CURVE) | present(reports["discovered"])
+    is_object = is_evidence if is_evidence.all() else np.isin(leader, leader[is_evidence])
     owner = np.full(reports.num_rows, -1)
-    owner[has_position] = np.unique(leader, return_inverse=True)[1]
-    resolved = _merged_groups(reports, owner)
-    if has_position.all():
-        return resolved
-
-    notes = np.flatnonzero(~has_position)
-    owner[notes] = NameIndex(resolved.transients).first_bearers(reports["identity"].take(notes))
-    return _merged_groups(reports, owner) if (owner[notes] >= 0).any() else resolved
+    owner[is_object] = np.unique(leader[is_object], return_inverse=True)[1]
+    return _merged_groups(reports, owner)
 
 
 def _merged_groups(reports: pa.Table, owner: np.ndarray) -> Resolved:
@@ -136,12 +143,14 @@ def _merged_groups(reports: pa.Table, owner: np.ndarray) -> Resolved:
     columns |= _names(leading)
     columns |= {
         "identity": leading["identity"],
+        "source": leading["source"],
         "aliases": _aliases(reports, owner, columns["name"], leading["identity"]),
         "host_spectra": precedence.host_spectra(reports.take(rows), owner[rows], n_objects),
     }
     accounts = _first_of_each_account(reports, owner, rivals)
-    is_repeat = np.isin(rivals, accounts, invert=True) & present(reports["ra"])[rivals]
-    columns["n_repeats"] = np.bincount(owner[rivals[is_repeat]], minlength=n_objects)
+    is_repeat = np.isin(rivals, accounts, invert=True) & _is_listed(reports)[rivals]
+    n_repeats = np.bincount(owner[rivals[is_repeat]], minlength=n_objects)
+    columns["n_repeats"] = pa.array(n_repeats, mask=n_repeats == 0)
 
     later = _later_discoveries(reports, accounts, givers["discovered"][owner[accounts]])
     transients = photometry.with_points(
@@ -152,10 +161,14 @@ def _merged_groups(reports: pa.Table, owner: np.ndarray) -> Resolved:
 
 def _is_counted(reports: pa.Table, owner: np.ndarray) -> np.ndarray:
     """Marks the reports that have a say. One implied by a light curve has none if a list has the object too."""
-    origin = reports["origin"].to_numpy()
-    is_implied = origin == Origin.LIGHT_CURVE
-    is_listed = np.isin(owner, owner[~is_implied & (origin != Origin.NOTE)]) if is_implied.any() else False
-    return (owner >= 0) & ~(is_implied & is_listed)
+    is_implied = reports["origin"].to_numpy() == Origin.LIGHT_CURVE
+    is_overruled = is_implied & np.isin(owner, owner[_is_listed(reports)]) if is_implied.any() else is_implied
+    return (owner >= 0) & ~is_overruled
+
+
+def _is_listed(reports: pa.Table) -> np.ndarray:
+    """Marks the reports that are rows of some list, and neither notes nor implied by a light curve."""
+    return np.isin(reports["origin"].to_numpy(), [Origin.NOTE, Origin.LIGHT_CURVE], invert=True)
 
 
 def _names(leading: pa.Table) -> dict[str, object]:
@@ -166,7 +179,7 @@ def _names(leading: pa.Table) -> dict[str, object]:
 
 def _aliases(reports: pa.Table, owner: np.ndarray, names: pa.Array, identities: pa.Array) -> pa.Array:
     """Each object's other names, in alphabetical order. Null for one that has none."""
-    rows = np.flatnonzero(present(reports["ra"]))
+    rows = np.flatnonzero(present(reports["ra"]) & (owner >= 0))
     rows = rows[np.asarray(pc.not_equal(reports["identity"].take(rows), identities.take(owner[rows])))]
     others = reports.select(["identity", "name"]).take(rows).to_pylist()
     spellings: dict[int, dict[str, str]] = {}

@@ -148,8 +148,10 @@ TRANSIENTS = pa.schema(
         *_VALUES,
         ("identity", TEXT),
         ("handle", TEXT),  # its name, with a number added if another object has that name too
+        ("source", TEXT),  # of the report that gave its name and position
         ("aliases", pa.list_(TEXT)),  # its other names
         ("n_repeats", pa.int32()),  # how many rows repeated a name that their source had already given it
+        ("note_ids", pa.list_(pa.int64())),  # of the observers' notes on it
         ("points", pa.list_(POINT)),
         ("disagreement_mjd", NUMBER),  # the first time at which two of its points contradict each other
     ]

@@ -71,7 +71,7 @@ def leader_out(view: View, name: str, link: str) -> Message:
     """Words the message for a candidate that led, and is now none."""
     transient = view.transient(name)
     if transient is None:
-        reason = "It was deleted."
+        reason = "It was deleted, or its source has moved it out of the region."
     elif transient.is_ruled_out:
         reason = "An observer has ruled it out."
     else:

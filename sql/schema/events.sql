@@ -5,9 +5,11 @@ CREATE TABLE IF NOT EXISTS events (event TEXT PRIMARY KEY, state TEXT NOT NULL);
 CREATE TABLE IF NOT EXISTS uploads (event TEXT PRIMARY KEY, content BLOB NOT NULL);
 
 -- The reports and the points under each name, as JSON lists. They are as they came, each with its source.
+-- An infinite error is written as Python does, so read them with Python. `saved` is the Unix time of the last change.
 -- Those of no event, '', are all that the folder of `watch` has given, in or out of any map.
 CREATE TABLE IF NOT EXISTS observations (
-    event TEXT, identity TEXT, reports TEXT NOT NULL, points TEXT NOT NULL, PRIMARY KEY (event, identity)
+    event TEXT, identity TEXT, reports TEXT NOT NULL, points TEXT NOT NULL, saved REAL NOT NULL,
+    PRIMARY KEY (event, identity)
 );
 
 -- The HEALPix cell of each of an event's reports, by which a new report finds those at its place.

@@ -9,7 +9,7 @@ from astropy.coordinates import SkyCoord
 from gwhostdb.inputs.transients import read_reports
 from gwhostdb.sky.pairs import close_pairs
 from gwhostdb.transients.corrections import corrected
-from gwhostdb.transients.notes import as_observations
+from gwhostdb.transients.notes import Notes
 from gwhostdb.transients.reports import Observations, from_records
 from gwhostdb.transients.resolve import count_merged, resolve, resolve_list
 from gwhostdb.transients.schema import Origin
@@ -26,9 +26,12 @@ def said(*records, source="a feed", origin=Origin.FEED, at=0.0):
     return from_records(records, source, origin, at)
 
 
-def resolved(*parts):
+def resolved(*parts, note=None):
     """The transients, by handle."""
-    return {row["handle"]: row for row in resolve(Observations.joined(parts)).transients.to_pylist()}
+    notes = Notes.of([note | {"id": 1}] if note else [])
+    return {
+        row["handle"]: row for row in resolve(Observations.joined(parts), notes=notes).transients.to_pylist()
+    }
 
 
 def listed(text):
@@ -81,6 +84,15 @@ def test_a_row_with_no_date_joins_a_recent_transient_and_not_an_old_one():
     assert counts == [1, 2]
 
 
+def test_a_bare_number_is_no_iau_name_and_a_refined_position_counts():
+    assert list(resolved(said(seen("1234"), seen("AT2020a", sep_arcsec=0.3)))) == ["AT2020a"]
+    rough = said(seen("K1", sep_arcsec=4, pos_err_arcsec=3.0, discovered="2020-01-11"), source="one")
+    refined = said(seen("K1", pos_err_arcsec=0.1, discovered="2020-01-12"), seen("ZTF20a"), source="other")
+    assert [(row["pos_err_arcsec"], row["aliases"]) for row in resolved(rough, refined).values()] == [
+        (0.1, ["ZTF20a"])
+    ]
+
+
 def test_one_name_in_three_spellings_is_one_row():
     transients = listed(
         "name,ra,dec,discovered,type\n"
@@ -124,14 +136,14 @@ def test_a_later_discovery_becomes_a_point_in_ab():
 def test_a_remark_does_not_hide_a_class_but_a_note_does():
     ours = said(seen("AT2020a", type="in queue"), source="ours.csv", origin=Origin.FILE)
     theirs = said(seen("SN2020a", type="SN Ia"))
-    note = as_observations([{"name": "2020a", "kind": "class", "type": "doubtful"}])
+    note = {"name": "2020a", "kind": "class", "type": "doubtful"}
     assert resolved(ours, theirs)["AT2020a"]["type"] == "SN Ia"
-    assert resolved(ours, theirs, note)["AT2020a"]["type"] == "doubtful"
+    assert resolved(ours, theirs, note=note)["AT2020a"]["type"] == "doubtful"
 
 
 def test_a_note_follows_its_transient_to_a_new_name():
-    note = as_observations([{"name": "ZTF20a", "kind": "ruled_out", "text": "a star"}])
-    found = resolved(note, said(seen("ZTF20a"), seen("AT2020a"), seen("other", (2, 2))))
+    note = {"name": "ZTF20a", "kind": "ruled_out", "text": "a star"}
+    found = resolved(said(seen("ZTF20a"), seen("AT2020a"), seen("other", (2, 2))), note=note)
     assert {name: row["ruled_out"] for name, row in found.items()} == {"AT2020a": True, "other": None}
 
 
@@ -139,13 +151,13 @@ def test_a_source_corrects_only_its_own_points_and_a_note_overrules_all():
     def measured(mag, source):
         return said(seen("K1", photometry=[POINT | {"mag": mag}]), source=source)
 
-    def mags(*parts):
-        return [point["mag"] for point in resolved(*parts)["K1"]["points"]]
+    def mags(*parts, note=None):
+        return [point["mag"] for point in resolved(*parts, note=note)["K1"]["points"]]
 
     kept = corrected(corrected(measured(19.0, "a"), measured(19.2, "b")), measured(19.1, "a"))
     assert mags(kept) == [19.1, 19.2]
-    note = as_observations([{"name": "K1", "kind": "measurement", "point": POINT | {"mag": 17.0}}])
-    assert mags(kept, note) == [17.0]
+    note = {"name": "K1", "kind": "measurement", "point": POINT | {"mag": 17.0}}
+    assert mags(kept, note=note) == [17.0]
 
 
 @pytest.mark.parametrize("centre", [(0, 0), (200, -89.99)])

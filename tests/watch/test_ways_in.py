@@ -327,3 +327,71 @@ def test_two_objects_of_one_name_each_have_their_own_page_and_notes(service, sky
     assert "candidate?of=K1+%282%29" in service.request("GET", "/page/twins").text
     service.post("/events/twins/notes", {"name": "K1 (2)", "kind": "ruled_out", "text": "a star"})
     assert [row["dec"] for row in service.get("/events/twins/ranking")["rows"]] == [K1["dec"]]
+
+
+def measured(name, *days, **more):
+    return [{"name": name, "mjd": MERGER_MJD + day, "band": "r", "mag": 20 + day / 10} | more for day in days]
+
+
+@pytest.mark.parametrize("second_file", ["december.csv", "january.csv"])
+def test_a_name_that_an_earlier_event_had_is_free_for_the_next(night, second_file):
+    night.drop("december.csv", [K1 | {"ra": 20, "discovered": "2019-12-20T00:00"}])
+    night.drop("old.csv", measured("K1", -20.5, -19))
+    night.drop(second_file, [K1])
+    (row,) = night.drop("new.csv", measured("K1", 1.5, 2.5)).values()
+    assert (row["name"], row["n_points"], "seen_before_merger" in row["flags"]) == ("K1", 3, False)
+
+
+@pytest.mark.parametrize("change", ["renamed", "deleted", "moved"])
+def test_a_note_stays_on_its_object_when_the_name_passes_to_another(night, change):
+    junk = K1 | {"dec": 1.0}
+    night.drop("a.csv", [junk])
+    night.drop("b.csv", [K1])
+    event = night.events[EVENT]
+    event.note({"name": "K1", "kind": "ruled_out", "text": "a star"})
+    if change == "renamed":
+        night.drop("tns.csv", [junk | {"name": "AT2020a"}])
+    elif change == "moved":
+        night.drop("a.csv", [junk | {"dec": 1.1}])
+    else:
+        event.withdraw("K1")
+    assert [row["dec"] for row in night.rows().values()] == [K1["dec"]]
+
+
+def test_tonights_photometry_takes_nothing_from_the_file_that_it_overwrites(night):
+    place = {"ra": K1["ra"], "dec": K1["dec"]}
+    night.drop("tonight.csv", measured("K1", 0.5, **place))
+    assert night.drop("tonight.csv", measured("K1", 20, **place))["K1"]["discovered"] == iso(0.5)
+    night.drop("tonight.csv", [K1 | {"type": "SN Ia"}])
+    assert night.drop("tonight.csv", measured("K1", 3, **place))["K1"]["type"] == "SN Ia"
+
+
+@pytest.mark.parametrize("days", [(-500, -5, 1), (-2, -1)])
+def test_the_folder_matches_photometry_by_place_as_rank_does(night, field_store, skymap, settings, days):
+    points = measured("ZTF19x", *days, ra=K1["ra"], dec=K1["dec"], mag=20.5, upper_limit=len(days) == 2)
+    night.drop("light.csv", points)
+    (row,) = night.drop("list.csv", [K1]).values()
+    with_points, without = (
+        field_store.rank(skymap, [K1], photometry=each, settings=settings) for each in (points, None)
+    )
+    assert row["odds"] == pytest.approx(with_points["odds"][0]) != without["odds"][0]
+
+
+def test_a_file_with_an_odd_name_or_an_infinite_error_stops_nothing(night):
+    drop(os.fsdecode(b"caf\xe9.csv"), as_csv([K1 | {"name": "other", "dec": 1.0}]))
+    assert "K1" in night.drop("peaks.csv", [{"peakmag" if key == "mag" else key: K1[key] for key in K1}])
+    saved = FolderArchive(night.events.journal)
+    saved.forget_before(time.time() - 60)
+    assert "k1" in saved.identities()
+    saved.forget_before(time.time() + 60)
+    assert saved.identities() == []
+
+
+def test_the_reply_to_a_correction_is_as_the_ranking_and_a_namesake_stays(night):
+    event = night.events[EVENT]
+    event.add([K1 | {"discovered": "2010-01-01T00:00:00"}])
+    (row,) = event.add([K1]).rows
+    assert (row["odds"], row["known_as"]) == (night.rows()["K1"]["odds"], None)
+    event.add([K1, K1 | {"dec": 1.0}])
+    event.add([K1 | {"dec": 1.0, "type": "SN Ia"}])
+    assert [row["type"] for row in night.ranking().to_records()] == [None, "SN Ia"]

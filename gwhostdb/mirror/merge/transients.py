@@ -22,6 +22,7 @@ from gwhostdb.tables.values import floats
 from gwhostdb.transients import corrections, resolve
 from gwhostdb.transients.lists import ReportList
 from gwhostdb.transients.names import IAU_NAME
+from gwhostdb.transients.photometry import without_copies
 from gwhostdb.transients.schema import columns_of, conformed
 from gwhostdb.types import TableLike
 
@@ -70,9 +71,11 @@ def ingest_photometry(store: Path, job: Job, sources: Sequence[TableLike]) -> In
         raise InputError(f"{log.label or 'that'} has no photometry in it", advice="the store is unchanged")
     with locked(store, f"ingesting {job.name}") as writer:
         old = stored_points(writer.snapshot)
-        is_replaced = corrections.replaced_points(old, new) | corrections.copied_points(old, new)
-        _note_known(log, int(is_replaced.sum()))
-        kept = pa.concat_tables([old.filter(~is_replaced), new])
+        is_replaced = corrections.replaced_points(old, new)
+        kept = without_copies(
+            pa.concat_tables([new, old.filter(~is_replaced)])
+        )  # of equal copies, the new stays
+        _note_known(log, old.num_rows + new.num_rows - kept.num_rows)
         rows = _as_stored(kept, "photometry", order=("identity", "mjd", "band"))
         _commit(writer, job, rows, Path(log.label).name, None, is_all_new=bool(is_replaced.all()))
     return _report(job, new.num_rows, log)
