@@ -8,7 +8,7 @@ from typer import Option
 
 import gwhostdb
 from gwhostdb.cli.options import scoring_options, shared, store_option
-from gwhostdb.errors import InputError, needs_extra
+from gwhostdb.errors import needs_extra
 
 
 @shared(store=store_option, settings=scoring_options)
@@ -40,8 +40,7 @@ def serve(
     from gwhostdb.service.observatory import Observatory
     from gwhostdb.sky.horizon import Site
 
-    if site:
-        _check_site(*site)
+    observatory = Observatory(Site.checked(*site) if site else None, images)
     store.close()
     app.serve(
         store.path,
@@ -50,14 +49,6 @@ def serve(
         host=host,
         port=port,
         token=os.environ.get("GWHOSTDB_TOKEN") or None,
-        observatory=Observatory(Site(*site) if site else None, images),
+        observatory=observatory,
         ready=lambda url: show.note(f"Serving {store.path} at {url} (see {url}/docs). Ctrl-C stops it."),
     )
-
-
-def _check_site(latitude: float, longitude: float) -> None:
-    if not (-90 <= latitude <= 90 and -180 <= longitude <= 360):
-        raise InputError(
-            f"--site is {latitude:g} {longitude:g}",
-            advice="give the latitude, then the longitude, in degrees",
-        )

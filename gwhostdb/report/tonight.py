@@ -7,30 +7,25 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from gwhostdb.report import style
-from gwhostdb.sky.horizon import Site
-from gwhostdb.sky.sphere import separation, unit_vectors, vector_to_radec
-from gwhostdb.tables.time_scales import from_mjd
-
-_USABLE_DEG = 30.0  # the lowest altitude worth observing at
-_MINUTES_A_DAY = 1440
-_JUST_PAST_DAYS = 0.002  # a moment this recent still counts as now
-_GAP_DAYS = 0.01  # usable moments further apart than this belong to different spells
+from gwhostdb.sky.horizon import MINUTES_A_DAY, NAUTICAL_DEG, USABLE_DEG, Site, Windows
+from gwhostdb.tables.dates import from_mjd
 
 
 def _clock(mjd: float) -> str:
     """Format the time of day as hh:mm, in UTC."""
-    hour, minute = divmod(round(mjd * _MINUTES_A_DAY) % _MINUTES_A_DAY, 60)
+    hour, minute = divmod(round(mjd * MINUTES_A_DAY) % MINUTES_A_DAY, 60)
     return f"{hour:02d}:{minute:02d}"
 
 
-def _usable_spells(mjd: np.ndarray, altitude: np.ndarray) -> str:
-    """Say between which times a target is high enough to observe."""
-    usable = mjd[altitude >= _USABLE_DEG]
-    if not len(usable):
-        return f"never above {_USABLE_DEG:g}°"
-    spells = np.split(usable, np.flatnonzero(np.diff(usable) > _GAP_DAYS) + 1)
-    times = " and ".join(f"{_clock(spell[0])} to {_clock(spell[-1])}" for spell in spells)
-    return f"above {_USABLE_DEG:g}° from {times}"
+def _usable_spells(window: Windows) -> str:
+    """Say between which times one target is high enough to observe."""
+    if not window.is_up[0]:
+        return f"never above {USABLE_DEG:g}°"
+    spells = [(window.up_from[0], window.up_until[0])]
+    if not np.isnan(window.other_from[0]):
+        spells.append((window.other_from[0], window.other_until[0]))
+    times = " and ".join(f"{_clock(start)} to {_clock(end)}" for start, end in sorted(spells))
+    return f"above {USABLE_DEG:g}° from {times}"
 
 
 @dataclass(frozen=True)
@@ -42,58 +37,40 @@ class Tonight:
     dec: float
     now: float  # MJD
 
-    def _track(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return times through the night, as MJD, and the altitude at each. With no night, both are empty."""
-        mjd = self.site.night(self.now)
-        if not len(mjd):
-            return mjd, np.empty(0)
-        return mjd, self.site.altitude(unit_vectors(self.ra, self.dec), mjd)
-
     def sentence(self) -> str:
         """Describe what is left of the night: when it is dark, when the target is high, and where the Moon is."""
-        mjd, altitude = self._track()
         where = f"at {self.site.name}" if self.site.name else "here"
-        is_to_come = mjd >= self.now - _JUST_PAST_DAYS
-        if not is_to_come.any():
+        whole_night = self.site.night(self.now, NAUTICAL_DEG)
+        if whole_night is None:
             return f"It does not get dark {where} within a day."
-        mjd = mjd[is_to_come]
-        altitude = altitude[is_to_come]
+        night = whole_night.left_at(self.now)
 
-        if is_to_come[0]:
-            date = str(from_mjd(mjd[:1])[0])[:10]
-            start = f"{date} {_clock(mjd[0])}"
-        else:
-            start = "now"
-        darkness = f"Dark {where} from {start} to {_clock(mjd[-1])} UTC."
-        highest = altitude.argmax()
-        if altitude[highest] < 0:
+        start = "now"
+        if whole_night.mjd[0] >= self.now:
+            date = str(from_mjd(night.mjd[:1])[0])[:10]
+            start = f"{date} {_clock(night.mjd[0])}"
+        darkness = f"Dark {where} from {start} to {_clock(night.mjd[-1])} UTC."
+        window = night.windows(np.array([self.ra]), np.array([self.dec]))
+        if window.max_altitude[0] < 0:
             return f"{darkness} It stays below the horizon."
+        moon = f"{window.moon_sep[0]:.0f}° away" if window.moon_altitude[0] > 0 else "down"
         return (
-            f"{darkness} It is highest at {_clock(mjd[highest])}, at {altitude[highest]:.0f}°, and "
-            f"{_usable_spells(mjd, altitude)}. The Moon is then {self._moon_at(mjd[highest])}."
+            f"{darkness} It is highest at {_clock(window.best_time[0])}, at {window.max_altitude[0]:.0f}°, and "
+            f"{_usable_spells(window)}. The Moon is then {moon}."
         )
-
-    def _moon_at(self, mjd: float) -> str:
-        """Say how far the Moon is from the target, or that it is down."""
-        times = np.array([mjd])
-        moon = self.site.moon(times)
-        if self.site.altitude(moon, times)[0] > 0:
-            degrees = separation(self.ra, self.dec, *vector_to_radec(moon))[0] / 3600
-            return f"{degrees:.0f}° away"
-        return "down"
 
     def plot(self) -> Axes:
         """Plot the altitudes of the target and of the Moon through the whole night, in a new figure."""
-        mjd, altitude = self._track()
+        night = self.site.night(self.now, NAUTICAL_DEG)
         ax = style.axes(None, style.STRIP)
-        if not len(mjd):
+        if night is None:
             return style.say(ax, "It does not get dark.")
-        midnight = mjd[0] // 1  # the last one in UTC before dark
-        hours = 24 * (mjd - midnight)
-        ax.plot(hours, altitude, color=style.CANDIDATE, lw=2, label="candidate")
-        ax.plot(hours, self.site.altitude(self.site.moon(mjd), mjd), "--", color=style.GREY, label="Moon")
-        ax.axhline(_USABLE_DEG, color=style.GREY, lw=0.6)
-        if self.now > mjd[0]:
+        midnight = night.mjd[0] // 1  # the last one in UTC before dark
+        hours = 24 * (night.mjd - midnight)
+        ax.plot(hours, night.altitude(self.ra, self.dec), color=style.CANDIDATE, lw=2, label="candidate")
+        ax.plot(hours, night.moon_altitude, "--", color=style.GREY, label="Moon")
+        ax.axhline(USABLE_DEG, color=style.GREY, lw=0.6)
+        if self.now > night.mjd[0]:
             ax.axvline(24 * (self.now - midnight), color=style.MAP, ls=":", label="now")
         ax.set(
             xlim=(hours[0], hours[-1] + 0.01),
