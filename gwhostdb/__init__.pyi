@@ -6,6 +6,7 @@ from .errors import GwhostdbError as GwhostdbError
 from .errors import InputError as InputError
 from .errors import ServiceError as ServiceError
 from .errors import StoreError as StoreError
+from .planning.result import Plan as Plan
 from .report.coverage import plot_completeness as plot_completeness
 from .report.coverage import plot_coverage as plot_coverage
 from .report.distances import plot_distances as plot_distances

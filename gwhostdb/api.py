@@ -25,6 +25,7 @@ from gwhostdb.types import (
     PositionLike,
     Progress,
     SettingChanges,
+    SiteLike,
     TableLike,
     TimeLike,
 )
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     import duckdb
 
     from gwhostdb.coverage.request import Coverage
+    from gwhostdb.planning.result import Plan
     from gwhostdb.results.ingested import IngestReport
     from gwhostdb.results.recovery import Recovery
     from gwhostdb.results.summary import Association, Ranking
@@ -265,6 +267,45 @@ class Store:
         return coverage_of(
             self._snapshot if has_store else Snapshot(self.path, may_be_new=True), request, source
         )
+
+    def plan(  # type: ignore[misc]  # `limit_mag` is also the name of a setting
+        self,
+        skymap: MapLike,
+        transients: TableLike | None = None,
+        *,
+        site: SiteLike,
+        at: TimeLike | None = None,
+        limit_mag: float | None = None,
+        photometry: TableLike | Sequence[TableLike] | None = None,
+        pointings: TableLike | Sequence[TableLike] | None = None,
+        footprint: Footprints | None = None,
+        time: TimeLike | None = None,
+        settings: Settings | None = None,
+        read: ReadOptions | None = None,
+        **changes: Unpack[SettingChanges],
+    ) -> Plan:
+        """The candidates, and then the galaxies, to observe in the night that holds or follows `at` (by default, now).
+
+        `site` is a latitude and a longitude in degrees north and east, or an Astropy `EarthLocation`. `limit_mag` is
+        the depth in r that can be reached that night. `transients` and `photometry` are as for `rank`, and `pointings`
+        and `footprint` as for `coverage`; what came after `at` is not used. The default model is `kilonova`.
+        """
+        from gwhostdb.planning.request import PlanRequest, plan_of, settings_for
+
+        event = _event(skymap, time)
+        request = PlanRequest(
+            event=event,
+            settings=settings_for(event, settings, changes),
+            site=site,
+            at=at,
+            limit_mag=limit_mag,
+            transients=transients,
+            photometry=photometry,
+            pointings=pointings,
+            footprint=footprint,
+            read=read,
+        )
+        return plan_of(self._snapshot, request)
 
     def inject(
         self,

@@ -7,10 +7,13 @@ from typing import Any, Literal, NamedTuple
 from gwhostdb.phrases import counted, percent
 
 Severity = Literal["warning", "note"]
-Subject = Literal["file", "event", "candidate", "list", "background", "pointings", "store", "settings"]
+Subject = Literal[
+    "file", "event", "candidate", "list", "background", "pointings", "plan", "store", "settings"
+]
 
 _BANDS_NAMED = 12
 _LONGEST_BAND = 40  # characters of its name
+_TARGETS_NAMED = 3
 
 
 @dataclass(frozen=True)
@@ -209,6 +212,17 @@ def _pointings_lack_band(count: int) -> str:
 
 def _late_pointings(count: int, days: float) -> str:
     return f"Over {days:g} days had passed at {counted(count, 'pointing')}; check the merger's time, or give --as-of."
+
+
+def _up_twice(others: list[dict[str, str]]) -> str:
+    """Each of `others` has a target's `name`, and the ISO times `up_from` and `up_until` of its other spell."""
+    spells = [f"{each['name']} from {each['up_from'][11:16]} to {each['up_until'][11:16]}" for each in others]
+    if len(spells) > _TARGETS_NAMED:
+        spells[_TARGETS_NAMED:] = [f"and {len(spells) - _TARGETS_NAMED:,} more"]
+    return (
+        "A target that sets and rises again is given the window in which it is highest. "
+        f"Also up: {', '.join(spells)}."
+    )
 
 
 _OF_FILES = {
@@ -418,6 +432,50 @@ _OF_THE_POINTINGS = {
     ),
 }
 
+_OF_A_PLAN = {
+    "no_night": _Meaning(
+        "warning",
+        "plan",
+        "The Sun does not get {needed_deg:g}° below the horizon here within a day (its lowest altitude is "
+        "{lowest_deg:.1f}°), so there is no night to plan.",
+    ),
+    "plan_before_merger": _Meaning(
+        "warning", "plan", "The plan is for a time before the merger, which was at {merger} UTC; check --at."
+    ),
+    "late_plan": _Meaning(
+        "warning",
+        "plan",
+        "This night is {days:,.0f} days after the merger, so the magnitudes are extrapolated; --at gives another.",
+    ),
+    "plan_needs_time": _Meaning(
+        "warning",
+        "event",
+        "The map has no merger time, so no magnitude is expected, no target counts as too faint, and neither "
+        "pointings nor the store's transients are used; give it with --time.",
+    ),
+    "plan_needs_distance": _Meaning(
+        "warning",
+        "event",
+        "The map has no distances, so no galaxy is listed, no magnitude is expected, no target counts as too faint, "
+        "and pointings are not used.",
+    ),
+    "plan_lacks_chances": _Meaning(
+        "warning",
+        "settings",
+        "This model gives the candidates no probability, and the galaxies' take no account of them; "
+        "the odds and kilonova models do.",
+    ),
+    "no_galaxies_to_plan": _Meaning(
+        "warning",
+        "store",
+        "The store has no galaxy that could be the host; `gwhostdb ingest glade+ --skymap MAP` mirrors them.",
+    ),
+    "plan_without_list": _Meaning(
+        "note", "list", "There is no list of transients, so there are no candidates."
+    ),
+    "up_twice": _Meaning("note", "plan", _up_twice),
+}
+
 _OF_THE_STORE = {
     "not_covered": _Meaning("warning", "store", _not_covered),
     "map_partly_covered": _Meaning(
@@ -452,6 +510,7 @@ _MEANINGS = (
     | _OF_THE_LIST
     | _OF_THE_BACKGROUND
     | _OF_THE_POINTINGS
+    | _OF_A_PLAN
     | _OF_THE_STORE
     | _OF_THE_SETTINGS
 )

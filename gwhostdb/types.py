@@ -16,6 +16,11 @@ class SkyCoord(Protocol):
     def frame(self) -> Any: ...
 
 
+class EarthLocation(Protocol):
+    @property
+    def geodetic(self) -> Any: ...
+
+
 class AstropyTime(Protocol):
     @property
     def jd1(self) -> Any: ...
@@ -59,6 +64,8 @@ TimeLike = str | float | dt.datetime | np.datetime64 | AstropyTime
 Numbers = ArrayLike
 # Right ascensions in degrees, with `dec` beside them, or a SkyCoord alone.
 PositionLike = Numbers | SkyCoord
+# A latitude and a longitude, in degrees north and east.
+SiteLike = Sequence[float] | EarthLocation
 # Told the step, and the share of it that is done.
 Progress = Callable[[str, float], None]
 

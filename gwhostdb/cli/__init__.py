@@ -21,6 +21,7 @@ from gwhostdb.cli import (
     inject,
     look,
     photometry,
+    plan,
     prepare,
     rank,
     serve,
@@ -51,6 +52,7 @@ for command in (
     photometry.photometry,
     galaxies.galaxies,
     coverage.coverage,
+    plan.plan,
     inject.inject,
 ):
     app.command()(command)

@@ -135,9 +135,11 @@ def _print_columns(columns: Sequence[_Column], styles: Sequence[str], page_width
             console.print(Text(part, style))
 
 
-def print_labelled_numbers(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+def print_labelled_numbers(
+    header: Sequence[str], rows: Sequence[Sequence[str]], spare: Sequence[int] = ()
+) -> None:
     """Print a table whose first column holds labels, and whose others hold numbers that are already formatted."""
-    _print_table(header, rows, right=[index > 0 for index in range(len(header))])
+    _print_table(header, rows, right=[index > 0 for index in range(len(header))], spare=spare)
 
 
 def print_records(

@@ -28,6 +28,10 @@ _AREA_LEVEL = 0.9
 # Every galaxy brighter than this magnitude is read if there are this many to be weighed in each deg².
 _ALL_BRIGHTER_THAN = 17.0
 _AT_COUNT_PER_DEG2 = 3.0
+_DEPTH_MARGIN_MAG = 1.0  # where no sample stands for the fainter ones
+# A store with too few galaxies to that depth is read again, in steps.
+_DEEPER_BY_MAG = 2.5
+_DEEPEST_MAG = 24.0
 _HOSTS_AT_ONCE = 2000
 _LEAST_OVERLAP = 0.02  # of a galaxy's distance with the map's, so that an outlier can still be drawn
 _OVERLAP_OF_UNKNOWN = 0.1
@@ -68,22 +72,56 @@ def _weigh(context: Context, scores: NormalScores, count: int) -> WeighedHosts:
     skymap = context.skymap
     assert skymap is not None
     region = skymap.region(_LEVEL)
-    count_per_deg2 = count / skymap.region(_AREA_LEVEL).area_deg2
-    limits = {"all_brighter_than": _ALL_BRIGHTER_THAN + 2.5 * np.log10(count_per_deg2 / _AT_COUNT_PER_DEG2)}
-    replies = search.hosts_in(context.snapshot, region, "sampled_hosts", limits)
-    tables = [reply.filter(region.contains(reply["hpx"].to_numpy())) for reply in replies]
+    hosts = _read(context, region, "sampled_hosts", _depth_for(skymap, count))
 
     parts = [_Weighed(np.zeros(0), np.zeros(0), np.zeros(0), np.zeros((0, len(scores.values))))]
-    if any(len(table) for table in tables):
-        hosts = pa.concat_tables(tables)
+    if hosts is not None:
         chance = _chance_of_drawing(_rough_weights(context, skymap, hosts), count)
         # One is drawn whenever the chances add up to another whole, which spreads them evenly over the sky.
         drawn = np.flatnonzero(np.diff(np.floor(np.cumsum(chance) + 0.5), prepend=0))
         hosts = hosts.take(drawn)
         for start in range(0, len(drawn), _HOSTS_AT_ONCE):
             some = slice(start, start + _HOSTS_AT_ONCE)
-            parts.append(_in_full(context, hosts[some], chance[drawn[some]], scores))
+            parts.append(_in_full(context, hosts[some], chance[drawn[some]], scores)[0])
     return WeighedHosts(region, *map(np.concatenate, zip(*parts, strict=True)))
+
+
+def heaviest_hosts(context: Context, scores: NormalScores, count: int) -> tuple[np.ndarray, WeighedHosts]:
+    """The names and weights of at most `count` galaxies, picked by a rough weight. None stands for others."""
+    context = dataclasses.replace(context, estimator=None)
+    skymap = context.skymap
+    assert skymap is not None
+    region = skymap.region(_LEVEL)
+    depth = max(_depth_for(skymap, count) + _DEPTH_MARGIN_MAG, _ALL_BRIGHTER_THAN)
+    hosts = _read(context, region, "named_hosts", depth)
+    while (hosts is None or len(hosts) < count) and depth < _DEEPEST_MAG:
+        depth += _DEEPER_BY_MAG
+        hosts = _read(context, region, "named_hosts", depth)
+
+    names = [np.zeros(0, object)]
+    parts = [_Weighed(np.zeros(0), np.zeros(0), np.zeros(0), np.zeros((0, len(scores.values))))]
+    if hosts is not None:
+        rough = _rough_weights(context, skymap, hosts)
+        hosts = hosts.take(np.argsort(-rough, kind="stable")[: min(count, np.count_nonzero(rough))])
+        for start in range(0, len(hosts), _HOSTS_AT_ONCE):
+            some = hosts.slice(start, _HOSTS_AT_ONCE)
+            weighed, is_kept = _in_full(context, some, np.ones(len(some)), scores)
+            parts.append(weighed)
+            names.append(some["name"].to_numpy()[is_kept])
+    return np.concatenate(names), WeighedHosts(region, *map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _depth_for(skymap: SkyMap, count: int) -> float:
+    """The magnitude to which every galaxy must be read, if this many are to be weighed."""
+    count_per_deg2 = count / skymap.region(_AREA_LEVEL).area_deg2
+    return _ALL_BRIGHTER_THAN + 2.5 * np.log10(count_per_deg2 / _AT_COUNT_PER_DEG2)
+
+
+def _read(context: Context, region: Region, query: str, depth: float) -> pa.Table | None:
+    """The galaxies that a query finds in the region, or None if there are none."""
+    replies = search.hosts_in(context.snapshot, region, query, {"all_brighter_than": depth})
+    tables = [reply.filter(region.contains(reply["hpx"].to_numpy())) for reply in replies]
+    return pa.concat_tables(tables) if any(len(table) for table in tables) else None
 
 
 def _rough_weights(context: Context, skymap: SkyMap, hosts: pa.Table) -> np.ndarray:
@@ -114,8 +152,10 @@ def _chance_of_drawing(weights: np.ndarray, count: int) -> np.ndarray:
     return np.minimum(count * weights / weights.sum(), 1)
 
 
-def _in_full(context: Context, hosts: pa.Table, chance: np.ndarray, scores: NormalScores) -> _Weighed:
-    """Weigh galaxies that were each drawn with this chance, and keep those that have any weight."""
+def _in_full(
+    context: Context, hosts: pa.Table, chance: np.ndarray, scores: NormalScores
+) -> tuple[_Weighed, np.ndarray]:
+    """Weigh galaxies that were each drawn with this chance. Gives those that have any weight, and which they are."""
     settings = context.settings
     ra, dec = floats(hosts["ra"]), floats(hosts["dec"])
     i_sky, lines = sight_lines(context, ra, dec)
@@ -134,4 +174,4 @@ def _in_full(context: Context, hosts: pa.Table, chance: np.ndarray, scores: Norm
     weight = i_sky / (4 * np.pi) * nodes.sum(axis=1) / (floats(hosts["kept"]) * chance)
     kept = weight > 0
     distance = scores.of_nodes(np.hstack(distances)[kept], nodes[kept])
-    return _Weighed(ra[kept], dec[kept], weight[kept], distance)
+    return _Weighed(ra[kept], dec[kept], weight[kept], distance), kept

@@ -115,6 +115,7 @@ def test_the_public_names_are_those_that_were_promised(demo_store, tmp_path):
         "galaxies": demo_store.galaxies(GW170817),
         "galaxies --pointings": demo_store.galaxies(GW170817, pointings=pointings),
         "coverage": demo_store.coverage(GW170817, pointings),
+        "plan": demo_store.plan(GW170817, site=(-29, -71), at="2017-08-18"),
         "inject": demo_store.inject(GW170817, listed, population=gwhostdb.Population(count=50), draws=0),
         "photometry": demo_store.photometry(),
         "info": demo_store.info(),

@@ -1,0 +1,1 @@
+"""What should be observed tonight? docs/plan.md has the method."""
