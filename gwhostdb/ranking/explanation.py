@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -20,6 +20,9 @@ from gwhostdb.settings import Settings
 from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.transients.handles import NameIndex
 from gwhostdb.transients.lists import TransientList
+
+if TYPE_CHECKING:
+    from gwhostdb.coverage.measure import SearchCoverage
 
 _LISTED_HOSTS = 5
 _SAMPLES = 20_000
@@ -93,10 +96,13 @@ class Explanation:
 class Workings:
     """What a ranking's figures are drawn from. Each part is worked out once, however many figures show it."""
 
-    def __init__(self, context: Context, event: GWEvent, transients: TransientList) -> None:
+    def __init__(
+        self, context: Context, event: GWEvent, transients: TransientList, coverage: "SearchCoverage | None"
+    ) -> None:
         self.context = context
         self.event = event
         self.skymap = event.skymap
+        self.coverage = coverage  # of every team's pointings together, if there are any
         self._transients = transients
         self._explained: dict[int, Explanation] = {}
 

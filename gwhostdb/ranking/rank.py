@@ -8,6 +8,7 @@ import pyarrow as pa
 from gwhostdb.ranking import verdict
 from gwhostdb.ranking.cross_pairs import cross_pairs
 from gwhostdb.ranking.explanation import Workings
+from gwhostdb.ranking.pointings import MeasuredPointings
 from gwhostdb.results.provenance import provenance
 from gwhostdb.results.summary import Association, Ranking
 from gwhostdb.results.table import Result
@@ -20,7 +21,9 @@ from gwhostdb.transients.lists import TransientList
 from gwhostdb.transients.schema import columns_of
 
 
-def conclude(context: Context, chosen: TransientList, scored: Scored) -> Ranking:
+def conclude(
+    context: Context, chosen: TransientList, scored: Scored, pointings: MeasuredPointings
+) -> Ranking:
     """Puts scored rows in order, and adds all that depends on the others.
 
     In turn: each row's rate ratio, which sets the order; the p-values; the model's chances; and the verdict.
@@ -50,9 +53,8 @@ def conclude(context: Context, chosen: TransientList, scored: Scored) -> Ranking
 
     meta = provenance(context.snapshot, event, settings)
     hosts = None if scored.hosts is None else Result(_by_rank(scored.hosts, order), meta)
-    return Ranking(
-        tabulate.with_extra(rows, chosen.extra), meta, summary, hosts, Workings(context, event, chosen)
-    )
+    workings = Workings(context, event, chosen, pointings.everyone)
+    return Ranking(tabulate.with_extra(rows, chosen.extra), meta, summary, hosts, workings)
 
 
 def find_hosts(

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import copy
 import dataclasses
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -14,6 +14,7 @@ import pyarrow as pa
 from gwhostdb.model.significance import fair_p_values
 from gwhostdb.ranking.as_of import as_it_was
 from gwhostdb.ranking.light_curves import GivenPhotometry, LightCurves
+from gwhostdb.ranking.pointings import MeasuredPointings
 from gwhostdb.ranking.rank import conclude
 from gwhostdb.ranking.stored import stored_transients, with_stored_background
 from gwhostdb.results.summary import Ranking
@@ -27,6 +28,9 @@ from gwhostdb.tables.values import equals, floats
 from gwhostdb.transients import resolve
 from gwhostdb.transients.lists import TransientList
 from gwhostdb.transients.select import days_after, outside_reason, require_time, select, sort_out
+
+if TYPE_CHECKING:
+    from gwhostdb.sky.footprint import Footprint
 
 Scorer = Callable[[Context, TransientList], Scored]
 
@@ -105,6 +109,7 @@ class Ranker:
         self._shows_own_columns = shows_own_columns
         self._scorer = scorer
         self._baseline: _Baseline | None = None
+        self._pointings = MeasuredPointings()
 
     def add(
         self, transients: TransientList, replaced: Collection[str] = (), trial: Trial | None = None
@@ -126,6 +131,16 @@ class Ranker:
             listed = dataclasses.replace(listed, rows=listed.rows.combine_chunks())
         self.listed = listed
 
+    def set_pointings(
+        self, pointings: pa.Table, footprints: Mapping[str, Footprint], others: pa.Table | None = None
+    ) -> None:
+        """Takes all of the event's pointings, in place of any that it had. Both tables have the schema `POINTINGS`.
+
+        `pointings` are of the searches whose finds reach the list, and give the chance that it would hold a kilonova.
+        Those of `others` count only for the coverage that is shown. They are measured now, and no score changes.
+        """
+        self._pointings = MeasuredPointings.of(self.context, pointings, others, footprints, self._as_of)
+
     def ranking(self, remarks: ReadLog | None = None) -> Ranking:
         """Scores all the transients, and puts them in order. The notes and warnings of `remarks` join its own."""
         chosen, scored = self._score_all()
@@ -133,7 +148,7 @@ class Ranker:
             chosen.log.absorb(remarks)
         if self._shows_own_columns or self.listed is None:
             chosen = dataclasses.replace(chosen, extra=chosen.rows.select(_SHOWN_COLUMNS))
-        return conclude(self.context, chosen, scored)
+        return conclude(self.context, chosen, scored, self._pointings)
 
     def choose(self) -> Choice:
         """Picks what is to be scored: the list's rows, the store's, or the list's with the store's background."""
