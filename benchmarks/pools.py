@@ -10,7 +10,9 @@ import pyarrow as pa
 from benchmarks.light_curves import merger_mjd
 from benchmarks.windows import FOUND_ON_DAYS, as_candidates
 from gwhostdb.model.localisation import draw_positions
+from gwhostdb.ranking.pointings import MeasuredPointings
 from gwhostdb.scoring.batches import score, score_scene
+from gwhostdb.scoring.own_search import OwnSearch
 from gwhostdb.scoring.scene import Context, gather, sight_lines
 from gwhostdb.sky.skymap import SkyMap
 from gwhostdb.tables.values import floats
@@ -27,6 +29,7 @@ class Pool:
     context: Context
     listed: TransientList
     rows: pa.Table
+    search: OwnSearch | None = None  # of the pointings that found them, if that is known
 
     def __len__(self) -> int:
         return self.rows.num_rows
@@ -54,12 +57,17 @@ class Pool:
         """The same rows, as a list that took this long to gather."""
         return dataclasses.replace(self, listed=dataclasses.replace(self.listed, days_after=days))
 
+    def found_by(self, pointings: MeasuredPointings, ra: np.ndarray, dec: np.ndarray) -> "Pool":
+        """The same rows, as the finds of these pointings at these places."""
+        placed = self.listed.with_column("ra", pa.array(ra)).with_column("dec", pa.array(dec))
+        return dataclasses.replace(self, rows=pointings.marked(self.rows, placed), search=pointings.search)
+
     def joined(self, other: "Pool") -> "Pool":
         """These rows, and then the other's."""
         listed = dataclasses.replace(
             self.listed, rows=pa.concat_tables([self.listed.rows, other.listed.rows])
         )
-        return Pool(self.context, listed, pa.concat_tables([self.rows, other.rows]))
+        return Pool(self.context, listed, pa.concat_tables([self.rows, other.rows]), self.search)
 
     def rate_ratios(self, members: np.ndarray, visitors: np.ndarray | None = None) -> np.ndarray:
         """The rate ratios of a list of these rows, and then those that each visitor would have if it alone joined."""
@@ -68,7 +76,7 @@ class Pool:
         # A row outside the region does not count towards the list's density.
         levels = np.where(np.arange(len(index)) < len(members), floats(rows["searched_prob"]), 1.0)
         return self.context.model.rate_ratios(
-            self.context, _with_levels(rows, levels), self.listed.take(index)
+            self.context, _with_levels(rows, levels), self.listed.take(index), self.search
         )
 
 

@@ -159,6 +159,8 @@ class Store:
         *,
         time: TimeLike | None = None,
         photometry: TableLike | Sequence[TableLike] | None = None,
+        pointings: TableLike | Sequence[TableLike] | None = None,
+        footprint: Footprints | None = None,
         as_of: TimeLike | None = None,
         joint_map: bool = False,
         samples: TableLike | None = None,
@@ -175,11 +177,12 @@ class Store:
 
         `time` replaces the map's merger time. `joint_map` takes an alert's map of the merger and a burst together.
         `photometry` is a table of light curves, or a list of such. `as_of` hides all that came after that time.
+        `pointings` and `footprint`, as for `coverage`, give the extent and the depth of the search that made the list.
         `samples` are posterior samples for a kernel estimator, and `samples_set` one of their file's sets.
         `fetch` first mirrors what the transients lack, from the usual catalogs or those it names.
         `changes` are settings by name.
         """
-        from gwhostdb.ranking.request import Inputs, posterior_samples
+        from gwhostdb.ranking.request import Inputs, own_pointings, posterior_samples
         from gwhostdb.scoring.batches import score
         from gwhostdb.scoring.scene import Context
         from gwhostdb.tables.log import ReadLog
@@ -189,6 +192,7 @@ class Store:
         inputs = Inputs.read(transients, photometry, as_of, read, event.time)
         remarks = ReadLog()
         posterior = posterior_samples(samples, samples_set, settings, remarks)
+        campaign = own_pointings(pointings, footprint, read, event.time, remarks)
         if fetch:
             from gwhostdb.ranking.prefetch import fetch_for
 
@@ -200,7 +204,10 @@ class Store:
         context = Context.of(self._snapshot, event, settings, posterior)
         with workers_at(scheduler, self.path) as workers:
             scorer = functools.partial(score, all_hosts=all_hosts, workers=workers)
-            return inputs.ranker(context, scorer).ranking(remarks)
+            ranker = inputs.ranker(context, scorer)
+            if campaign is not None:
+                ranker.set_pointings(campaign.pointings, campaign.footprints)
+            return ranker.ranking(remarks)
 
     def galaxies(
         self,

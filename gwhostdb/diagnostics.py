@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 from gwhostdb.phrases import counted, percent
@@ -225,6 +226,39 @@ def _up_twice(others: list[dict[str, str]]) -> str:
     )
 
 
+def _pointings_left_out(reasons: Mapping[str, int]) -> str:
+    return f"Pointings left out: {_by_reason(reasons)}."
+
+
+def _pointings_after_window(count: int, days: float) -> str:
+    return (
+        f"A list ends {days:g} days after the merger, so what was found in the {counted(count, 'pointing')} "
+        "after that could not be in it; --window-days changes that."
+    )
+
+
+def _others_pointings(count: int) -> str:
+    return (
+        f"The coverage includes {counted(count, 'pointing')} by other teams. Their finds may not reach this list, "
+        "so they do not lower the chance that a kilonova was missed."
+    )
+
+
+def _stated_limit(count: int, depth: float) -> str:
+    if not count:
+        return f"Every pointing has a limit of its own, so none takes the {depth:g} mag of --limit-mag."
+    return f"--limit-mag gives its {depth:g} mag to {counted(count, 'pointing')} with no limit."
+
+
+def _from_elsewhere(where: str, count: int, names: list[str]) -> str:
+    """The note on candidates that the pointings cannot have found. `names` are the first few."""
+    more = f" and {count - len(names):,} more" if count > len(names) else ""
+    return (
+        f"{where}, but still ranked: {', '.join(names)}{more}. If another search adds to the list, "
+        "a kilonova is less likely to have been missed than these pointings imply."
+    )
+
+
 _OF_FILES = {
     # What a table's reader says of it is still a sentence of its own making.
     "reading_warning": _Meaning("warning", "file", "{text}"),
@@ -365,7 +399,8 @@ _OF_THE_LIST = {
     "unknown_depth": _Meaning(
         "note",
         "list",
-        "The search's depth is not known; --limit-mag states it, and gives the chance that a kilonova was missed.",
+        "The search's depth is not known; --limit-mag states it, as do --pointings with times and limits, "
+        "and gives the chance that a kilonova was missed.",
     ),
     "deep_list": _Meaning(
         "note",
@@ -427,6 +462,17 @@ _OF_THE_POINTINGS = {
     ),
     "some_lack_depth": _Meaning("note", "pointings", _some_lack_depth),
     "pointings_lack_band": _Meaning("note", "pointings", _pointings_lack_band),
+    "pointings_left_out": _Meaning("note", "pointings", _pointings_left_out),
+    "pointings_after_window": _Meaning("note", "pointings", _pointings_after_window),
+    "others_pointings": _Meaning("note", "pointings", _others_pointings),
+    "stated_limit": _Meaning("note", "pointings", _stated_limit),
+    "nightly_in_fields": _Meaning(
+        "note",
+        "pointings",
+        "No pointing has a depth at a known time, so each field counts as searched nightly to {depth:g} mag in r.",
+    ),
+    "outside_fields": _Meaning("note", "list", partial(_from_elsewhere, "Outside every field")),
+    "beyond_limits": _Meaning("note", "list", partial(_from_elsewhere, "Fainter than every limit there")),
     "no_galaxies_to_weigh": _Meaning(
         "note", "store", "There are no galaxies in the store, so the weighted figures are the plain ones."
     ),

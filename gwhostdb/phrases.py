@@ -14,3 +14,8 @@ def percent(chance: float) -> str:
     if chance > 0.99:
         return "over 99%"
     return f"{chance:.0%}"
+
+
+def square_degrees(area_deg2: float) -> str:
+    """An area with no unit: a whole number from 10 up, and two digits below that."""
+    return f"{area_deg2:,.0f}" if area_deg2 >= 10 else f"{area_deg2:.2g}"

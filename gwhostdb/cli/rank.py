@@ -9,12 +9,14 @@ from typer import Argument, Option
 import gwhostdb
 from gwhostdb.cli.options import (
     Figures,
+    Footprint,
     Level,
     Map,
     Model,
     Output,
     Photometry,
     PhotometryOptions,
+    Pointings,
     Scheduler,
     Templates,
     Time,
@@ -50,9 +52,11 @@ def rank(
     *,
     time: Time = None,
     photometry: Photometry = None,
+    pointings: Pointings = None,
+    footprint: Footprint = None,
     as_of: Annotated[
         str | None,
-        Option(metavar="UTC", help="Hide every source and point after this time, and every class."),
+        Option(metavar="UTC", help="Hide every source, point and pointing after this time, and every class."),
     ] = None,
     templates: Templates = None,
     gw_far: Annotated[
@@ -64,7 +68,10 @@ def rank(
     model: Model = None,
     limit_mag: Annotated[
         float | None,
-        Option(metavar="MAG", help="The depth in r of a search that covered the whole region every night."),
+        Option(
+            metavar="MAG",
+            help="The depth in r of a nightly search of the whole region, or of pointings that give none.",
+        ),
     ] = None,
     kilonova_prior: Annotated[
         float | None, Option(metavar="F", help="The chance that the merger has a kilonova. Default: 0.5.")
@@ -113,7 +120,9 @@ def rank(
     from gwhostdb.cli import show
     from gwhostdb.results.writers import check_output
 
-    output.check(skymap, transients, samples, templates, *(photometry or ()), also=hosts_out)
+    output.check(
+        skymap, transients, samples, templates, *(photometry or ()), *(pointings or ()), also=hosts_out
+    )
     if report:
         check_output(report, (".html", ".htm"))
     settings = with_flags(
@@ -140,6 +149,8 @@ def rank(
             transients,
             time=time,
             photometry=photometry,
+            pointings=pointings,
+            footprint=footprint,
             as_of=as_of,
             joint_map=joint_map,
             samples=samples,

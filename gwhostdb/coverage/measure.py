@@ -20,6 +20,7 @@ from gwhostdb.diagnostics import Diagnostic
 from gwhostdb.model.detection import SourceModel
 from gwhostdb.scoring.scene import Context
 from gwhostdb.sky.footprint import Footprint
+from gwhostdb.sky.region import Region
 
 ALL = "all"
 
@@ -99,10 +100,12 @@ def measure_coverage(
     footprints: Mapping[str, Footprint],
     as_of: np.datetime64 | None = None,
     light: SourceModel | None = None,
+    within: Region | None = None,
 ) -> SearchCoverage:
     """Measure a table of `POINTINGS` against the context's event, leaving out those after `as_of`.
 
     `footprints` are by instrument, and need not hold those that are built in. By default `light` is that of a ranking.
+    Given `within`, the sky outside that region counts as not covered.
     """
     event = context.event
     assert event is not None
@@ -120,6 +123,8 @@ def measure_coverage(
     for places in weighted_places(context, cells, light):
         weighted_total += places.weighted.sum()
         by_instrument = depths.by_instrument(places.ra, places.dec)
+        if within is not None:
+            by_instrument = [looks[within.contains(places.hpx[looks.place])] for looks in by_instrument]
         for sums, looks in zip(own_sums, by_instrument, strict=True):
             sums.add(places, looks, detectable)
         if len(own_sums) != 1:

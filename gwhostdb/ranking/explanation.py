@@ -22,7 +22,7 @@ from gwhostdb.transients.handles import NameIndex
 from gwhostdb.transients.lists import TransientList
 
 if TYPE_CHECKING:
-    from gwhostdb.coverage.measure import SearchCoverage
+    from gwhostdb.ranking.pointings import MeasuredPointings
 
 _LISTED_HOSTS = 5
 _SAMPLES = 20_000
@@ -97,12 +97,17 @@ class Workings:
     """What a ranking's figures are drawn from. Each part is worked out once, however many figures show it."""
 
     def __init__(
-        self, context: Context, event: GWEvent, transients: TransientList, coverage: "SearchCoverage | None"
+        self,
+        context: Context,
+        event: GWEvent,
+        transients: TransientList,
+        pointings: "MeasuredPointings | None",
     ) -> None:
         self.context = context
         self.event = event
         self.skymap = event.skymap
-        self.coverage = coverage  # of every team's pointings together, if there are any
+        self.coverage = pointings.everyone if pointings else None  # of every team's pointings together
+        self.own_coverage = pointings.own if pointings else None  # of those whose finds reach the list
         self._transients = transients
         self._explained: dict[int, Explanation] = {}
 

@@ -1,6 +1,9 @@
 """From scored transients to a result: a ranking of candidates, or each transient's host."""
 
+from __future__ import annotations
+
 import dataclasses
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
@@ -8,7 +11,6 @@ import pyarrow as pa
 from gwhostdb.ranking import verdict
 from gwhostdb.ranking.cross_pairs import cross_pairs
 from gwhostdb.ranking.explanation import Workings
-from gwhostdb.ranking.pointings import MeasuredPointings
 from gwhostdb.results.provenance import provenance
 from gwhostdb.results.summary import Association, Ranking
 from gwhostdb.results.table import Result
@@ -20,9 +22,12 @@ from gwhostdb.store.snapshot import Snapshot
 from gwhostdb.transients.lists import TransientList
 from gwhostdb.transients.schema import columns_of
 
+if TYPE_CHECKING:
+    from gwhostdb.ranking.pointings import MeasuredPointings
+
 
 def conclude(
-    context: Context, chosen: TransientList, scored: Scored, pointings: MeasuredPointings
+    context: Context, chosen: TransientList, scored: Scored, pointings: MeasuredPointings | None
 ) -> Ranking:
     """Puts scored rows in order, and adds all that depends on the others.
 
@@ -32,13 +37,14 @@ def conclude(
     settings = context.settings
     model = context.model
     assert event is not None
-    rows = scored.rows
+    rows = pointings.marked(scored.rows, chosen) if pointings else scored.rows
+    search = pointings.search if pointings else None
     if model.rate_ratios is not None:
-        rows = rows.append_column("rate_ratio", pa.array(model.rate_ratios(context, rows, chosen)))
+        rows = rows.append_column("rate_ratio", pa.array(model.rate_ratios(context, rows, chosen, search)))
     order = verdict.best_first(rows, model.order_column)
     chosen = chosen.take(order)
-    conclusion = model.conclude(context, verdict.with_significance(rows.take(order), model), chosen)
-    summary = verdict.summarise(context, event, conclusion, chosen)
+    conclusion = model.conclude(context, verdict.with_significance(rows.take(order), model), chosen, search)
+    summary = verdict.summarise(context, event, conclusion, chosen, pointings)
 
     # Columns that start with _ were only for the steps above.
     hidden = [name for name in conclusion.rows.column_names if name.startswith("_")]
@@ -53,7 +59,7 @@ def conclude(
 
     meta = provenance(context.snapshot, event, settings)
     hosts = None if scored.hosts is None else Result(_by_rank(scored.hosts, order), meta)
-    workings = Workings(context, event, chosen, pointings.everyone)
+    workings = Workings(context, event, chosen, pointings)
     return Ranking(tabulate.with_extra(rows, chosen.extra), meta, summary, hosts, workings)
 
 

@@ -14,7 +14,6 @@ import pyarrow as pa
 from gwhostdb.model.significance import fair_p_values
 from gwhostdb.ranking.as_of import as_it_was
 from gwhostdb.ranking.light_curves import GivenPhotometry, LightCurves
-from gwhostdb.ranking.pointings import MeasuredPointings
 from gwhostdb.ranking.rank import conclude
 from gwhostdb.ranking.stored import stored_transients, with_stored_background
 from gwhostdb.results.summary import Ranking
@@ -30,6 +29,7 @@ from gwhostdb.transients.lists import TransientList
 from gwhostdb.transients.select import days_after, outside_reason, require_time, select, sort_out
 
 if TYPE_CHECKING:
+    from gwhostdb.ranking.pointings import MeasuredPointings
     from gwhostdb.sky.footprint import Footprint
 
 Scorer = Callable[[Context, TransientList], Scored]
@@ -109,7 +109,7 @@ class Ranker:
         self._shows_own_columns = shows_own_columns
         self._scorer = scorer
         self._baseline: _Baseline | None = None
-        self._pointings = MeasuredPointings()
+        self._pointings: MeasuredPointings | None = None
 
     def add(
         self, transients: TransientList, replaced: Collection[str] = (), trial: Trial | None = None
@@ -139,6 +139,8 @@ class Ranker:
         `pointings` are of the searches whose finds reach the list, and give the chance that it would hold a kilonova.
         Those of `others` count only for the coverage that is shown. They are measured now, and no score changes.
         """
+        from gwhostdb.ranking.pointings import MeasuredPointings
+
         self._pointings = MeasuredPointings.of(self.context, pointings, others, footprints, self._as_of)
 
     def ranking(self, remarks: ReadLog | None = None) -> Ranking:

@@ -1,11 +1,14 @@
 """One call of `Store.rank`: reads its inputs, and gives them to a `Ranker` as a single batch."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gwhostdb.diagnostics import diagnostic
 from gwhostdb.errors import InputError
 from gwhostdb.inputs.photometry.read import carries_photometry
 from gwhostdb.inputs.samples import read_samples
@@ -20,7 +23,12 @@ from gwhostdb.tables.log import ReadLog
 from gwhostdb.tables.options import ReadOptions, with_merger
 from gwhostdb.transients.lists import TransientList
 from gwhostdb.transients.resolve import resolve_list
-from gwhostdb.types import TableLike, TimeLike
+from gwhostdb.types import Footprints, TableLike, TimeLike
+
+if TYPE_CHECKING:
+    from gwhostdb.inputs.pointings.campaign import Campaign
+
+_LIST_OPTIONS = ("--column", "--header", "--ra-unit")
 
 
 @dataclass(frozen=True)
@@ -64,6 +72,40 @@ def _tables_in(given: Any) -> list[TableLike]:
         return []
     is_several = isinstance(given, list | tuple) and not any(isinstance(item, Mapping) for item in given)
     return list(given) if is_several else [given]
+
+
+def own_pointings(
+    pointings: TableLike | Sequence[TableLike] | None,
+    footprint: Footprints | None,
+    options: ReadOptions | None,
+    merger: np.datetime64 | None,
+    log: ReadLog,
+) -> "Campaign | None":
+    """Reads the pointings that come with a list, if any do. The account of their reading joins `log`."""
+    if pointings is None:
+        if footprint is not None:
+            raise InputError("--footprint describes pointings, and there are none", advice="give --pointings")
+        return None
+    from gwhostdb.inputs.pointings.campaign import read_campaign
+
+    # The options that describe the list's own columns do not apply to pointings.
+    options = replace(options or ReadOptions(), columns={}, header=(), ra_unit=None, date_only=None)
+    try:
+        campaign = read_campaign(pointings, footprint, with_merger(options, merger))
+    except InputError as error:
+        if not any(option in error.advice for option in _LIST_OPTIONS):
+            raise
+        advice = "mend or rename that column in the pointings (docs/coverage.md), since the options here are the list's"
+        raise InputError(error.cause, advice=advice) from error
+
+    notes = [re.sub(r" \(--column [^()]*\)$", "", note) for note in campaign.log.notes]
+    # The rows that a ranking counts as left out are the list's.
+    log.absorb(replace(campaign.log, left_out=Counter(), notes=notes))
+    if campaign.log.left_out:
+        log.note(str(diagnostic("pointings_left_out", reasons=dict(campaign.log.left_out))))
+    if not campaign.pointings.num_rows:
+        log.warn(str(diagnostic("no_pointings")))
+    return campaign
 
 
 def posterior_samples(

@@ -1,6 +1,9 @@
 """Orders the scored rows, gives them p-values, and says what the ranking amounts to."""
 
+from __future__ import annotations
+
 import dataclasses
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
@@ -18,6 +21,9 @@ from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.tables.values import equals, floats, present
 from gwhostdb.transients.lists import TransientList
 from gwhostdb.transients.schema import columns_of
+
+if TYPE_CHECKING:
+    from gwhostdb.ranking.pointings import MeasuredPointings
 
 
 def best_first(rows: pa.Table, column: str) -> np.ndarray:
@@ -46,7 +52,13 @@ def with_significance(rows: pa.Table, model: Model) -> pa.Table:
     return tabulate.as_table(columns_of(rows) | added)
 
 
-def summarise(context: Context, event: GWEvent, conclusion: Conclusion, chosen: TransientList) -> Summary:
+def summarise(
+    context: Context,
+    event: GWEvent,
+    conclusion: Conclusion,
+    chosen: TransientList,
+    pointings: MeasuredPointings | None,
+) -> Summary:
     """The verdict on a ranking. `chosen` is in the order of its rows."""
     is_candidate = equals(conclusion.rows["role"], "candidate")
     candidates = conclusion.rows.filter(is_candidate)
@@ -64,6 +76,7 @@ def summarise(context: Context, event: GWEvent, conclusion: Conclusion, chosen: 
         *weaknesses.of_source(context, event),
         *event.notes,
         *(diagnostic("reading_note", text=text) for text in chosen.log.notes),
+        *(pointings.diagnostics(candidates) if pointings else ()),
         *conclusion.diagnostics,
         *(diagnostic("reading_warning", text=text) for text in chosen.log.warnings),
         *checks.stale_orbits(context.snapshot, listed),
@@ -77,6 +90,7 @@ def summarise(context: Context, event: GWEvent, conclusion: Conclusion, chosen: 
         *_unused_light(listed, conclusion.rows),
         *retired_notes(context.settings),
     ]
+    of_pointings = pointings.summary if pointings else {}
     summary = Summary(
         event=event.name,
         time=None if event.time is None else str(event.time),
@@ -87,7 +101,7 @@ def summarise(context: Context, event: GWEvent, conclusion: Conclusion, chosen: 
         left_out=dict(chosen.log.left_out),
         bad_rows=list(chosen.log.bad_rows),
         covered_probability=covered,
-        **conclusion.summary,
+        **{**of_pointings, **conclusion.summary},
     )
     summary = _with_lead(summary, candidates, background, context)
     summary = _with_joint_far(summary, candidates, event, context.settings)

@@ -9,11 +9,19 @@ from gwhostdb.phrases import counted
 from gwhostdb.report import words
 from gwhostdb.report.candidates import candidate_handles, workings_of
 from gwhostdb.report.rows import explained
+from gwhostdb.report.search_words import of_own_search
 from gwhostdb.results.cells import number_text, printable
 from gwhostdb.results.summary import Ranking
 
 _WIDTH = 80
 _INDENT = "   "
+_NOTES_AS_CAVEATS = (
+    "impostor_checks",
+    "others_pointings",
+    "nightly_in_fields",
+    "outside_fields",
+    "beyond_limits",
+)
 
 
 class _Paragraph(NamedTuple):
@@ -52,14 +60,17 @@ def _paragraphs(view: View, cautions: Sequence[str], top: int) -> Iterator[_Para
         yield _Paragraph(["[This event was retracted.]"])
     yield _Paragraph(["[Authors] report on behalf of [team]:"])
     yield _method(view.ranking)
+    search = of_own_search(view.ranking)
+    if search:
+        yield _Paragraph(search, hanging=True)
     yield _Paragraph([summary.headline])
     for number in range(1, min(top, summary.n_candidates) + 1):
         yield _candidate(view, number)
     if view.directory.ruled_out():
         yield _ruled_out(view)
 
-    checks = [str(item) for item in summary.diagnostics if item.code == "impostor_checks"]
-    caveats = [*summary.warnings, *cautions, *checks]
+    notes = [str(item) for item in summary.diagnostics if item.code in _NOTES_AS_CAVEATS]
+    caveats = [*summary.warnings, *cautions, *notes]
     if caveats:
         yield _Paragraph(["Caveats:", *caveats], hanging=True)
     citations = _catalog_citations(view.ranking)

@@ -11,6 +11,7 @@ from gwhostdb.report import style
 from gwhostdb.report.candidates import workings_of
 from gwhostdb.report.figures import each_figure, leading_numbers
 from gwhostdb.report.rows import asset, explained, flags_in, score_headings, table_rows, templates
+from gwhostdb.report.search_words import coverage_rows
 from gwhostdb.results.summary import Ranking
 from gwhostdb.results.writers import check_output, whole_file
 from gwhostdb.settings import Settings
@@ -80,6 +81,7 @@ def write_report(ranking: Ranking, path: str | os.PathLike[str], *, top: int = 1
         summary=ranking.summary,
         meta=ranking.meta,
         rows=rows,
+        coverage=coverage_rows(ranking),
         columns={key: heading for key, heading in headings.items() if _has_values(rows, key)},
         flags=flags_in(rows),
         leaders=[explained(ranking, number) for number in leading_numbers(ranking, top)],

@@ -8,8 +8,10 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from gwhostdb.errors import InputError
+from gwhostdb.phrases import square_degrees
 from gwhostdb.report import projection, style
 from gwhostdb.report.candidates import LABELLED, mark_candidates, number_labels, row_indices, workings_of
+from gwhostdb.report.search_fields import draw_fields
 from gwhostdb.results.summary import Ranking
 from gwhostdb.sky.skymap import SkyMap
 
@@ -37,7 +39,7 @@ _MARGINALS = {
 
 
 def plot_sky(ranking: Ranking, ax: Axes | None = None) -> Axes:
-    """Draw the map with its 50, 90 and 99% contours, and the candidates. It is zoomed if the region is small.
+    """Draw the map with its 50, 90 and 99% contours, any fields, and the candidates. A small region is zoomed.
 
     Parameters
     ----------
@@ -60,6 +62,9 @@ def plot_sky(ranking: Ranking, ax: Axes | None = None) -> Axes:
 
     draw_map(ax, skymap, view)
     projection.frame(ax, view)
+    coverage = workings_of(ranking).coverage
+    if coverage is not None:
+        draw_fields(ax, coverage.search)
     mark_candidates(ax, *view.project(ranking["ra"][candidates], ranking["dec"][candidates]))
     ax.set_title(style.short(event.name, 40))
     style.legend_below(ax, 2 if 0 < len(candidates) <= LABELLED else 3)
@@ -87,12 +92,8 @@ def draw_map(ax: Axes, skymap: SkyMap, view: projection.View) -> None:
         if pixels.denser_prob.min() < level < pixels.denser_prob.max():
             levels = np.ma.array(pixels.denser_prob, mask=~on_sky)
             ax.contour(x, y, levels, [level], colors=style.MAP, linestyles=dashes, linewidths=0.9)
-        area = _area_text(skymap.region(level).area_deg2)
+        area = square_degrees(skymap.region(level).area_deg2)
         ax.plot([], [], dashes, color=style.MAP, label=f"{level:.0%}: {area} deg²")
-
-
-def _area_text(deg2: float) -> str:
-    return f"{deg2:,.0f}" if deg2 >= 10 else f"{deg2:.2g}"
 
 
 def plot_marginal(ranking: Ranking, quantity: str, ax: Axes | None = None) -> Axes:

@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 
 from gwhostdb.diagnostics import Diagnostic
-from gwhostdb.phrases import counted, percent
+from gwhostdb.phrases import counted, percent, square_degrees
 from gwhostdb.results.cells import number_text, printable
 from gwhostdb.results.table import Result
 from gwhostdb.tables.log import ReadLog
 
 SIGNIFICANT = 0.05  # the largest p_event that is called significant
+_PROBABLY = 0.5
 
 _PRIOR_KINDS: dict[str | None, str] = {
     "kilonova": "the merger has a kilonova",
@@ -85,11 +86,15 @@ class Summary:
     counterpart_prior, prior_kind
         The prior f that was used, and what it is the chance of: a "kilonova", any "counterpart", or one in the "list".
     limit_mag
-        The depth of the search, in magnitudes. This and the next two also need that depth to be known.
+        The depth of the search in magnitudes, if it was stated.
     p_seen
-        The chance that the search would have listed a kilonova.
+        The chance that the search would have listed a kilonova. It needs that depth, or pointings with limits.
     p_missed
-        The chance that there was a kilonova, and it is not listed.
+        The chance that there was a kilonova, and it is not listed. It needs `p_seen` and `p_none`.
+    n_pointings, area_deg2, p_covered, p_covered_galaxies
+        What the pointings covered, as in the last row of `Store.coverage`. Other teams' pointings count too.
+    p_searched
+        The probability, weighted by galaxies, in the fields whose finds reach the list. `p_seen` is part of it.
     gw_far_per_year, joint_far_per_year
         The merger's false-alarm rate, if it is known, and the rate of noise events with so good a candidate.
     cross_pairs
@@ -123,6 +128,11 @@ class Summary:
     limit_mag: float | None = None
     p_seen: float | None = None
     p_missed: float | None = None
+    n_pointings: int | None = None
+    area_deg2: float | None = None
+    p_covered: float | None = None
+    p_covered_galaxies: float | None = None
+    p_searched: float | None = None
     gw_far_per_year: float | None = None
     joint_far_per_year: float | None = None
     cross_pairs: CrossPairs | None = None
@@ -137,12 +147,12 @@ class Summary:
     def headline(self) -> str:
         """The verdict in a few sentences."""
         if self.best is None:
-            return " ".join(["There is no candidate to rank.", *self._of_what_was_missed()])
+            return " ".join(["There is no candidate to rank.", *self._of_the_search()])
         sentences = [f"{self.best} ranks first, and its lead is {self.lead}: {self.lead_reason}."]
         if self.doubt:
             sentences.append(f"But it is {self.doubt}.")
         sentences += self._of_the_chance()
-        sentences += self._of_what_was_missed()
+        sentences += self._of_the_search()
         sentences += self._of_significance()
         return " ".join(sentences)
 
@@ -160,15 +170,49 @@ class Summary:
             f"{none_of_these}.",
         ]
 
+    def _of_the_search(self) -> list[str]:
+        return [*self._of_what_was_covered(), *self._of_what_was_missed(), *self._of_a_weak_search()]
+
+    def _of_what_was_covered(self) -> list[str]:
+        """Give the area and the probability in the pointings, if there are any."""
+        if not self.n_pointings or self.area_deg2 is None or self.p_covered is None:
+            return []
+        pointings = "One pointing" if self.n_pointings == 1 else f"The {self.n_pointings:,} pointings"
+        sentence = (
+            f"{pointings} covered {square_degrees(self.area_deg2)} deg² "
+            f"and {percent(self.p_covered)} of the map"
+        )
+        if self.p_covered_galaxies is not None and percent(self.p_covered_galaxies) != percent(
+            self.p_covered
+        ):
+            sentence += f", or {percent(self.p_covered_galaxies)} weighted by galaxies"
+        return [f"{sentence}."]
+
     def _of_what_was_missed(self) -> list[str]:
         """Say how likely the search is to have missed a kilonova, if its depth is known."""
-        if self.p_seen is None or self.p_missed is None or self.p_none is None:
+        if self.p_seen is None:
             return []
-        return [
-            f"A nightly search to {self.limit_mag:g} mag would list {percent(self.p_seen)} of kilonovae, so the chance "
-            f"that one was missed is {percent(self.p_missed)}, and that there was none, "
-            f"{percent(self.p_none - self.p_missed)}."
-        ]
+        search = f"A nightly search to {self.limit_mag:g} mag" if self.p_searched is None else "The search"
+        sentence = f"{search} would list {percent(self.p_seen)} of kilonovae"
+        if self.p_missed is not None and self.p_none is not None:
+            sentence += (
+                f", so the chance that one was missed is {percent(self.p_missed)}, and that there was none, "
+                f"{percent(self.p_none - self.p_missed)}"
+            )
+        return [f"{sentence}."]
+
+    def _of_a_weak_search(self) -> list[str]:
+        """Say if the search would likelier miss a kilonova than list it, and why. Its fields alone may show it."""
+        most_seen = self.p_searched if self.p_seen is None else self.p_seen
+        if most_seen is None or most_seen >= _PROBABLY:
+            return []
+        sentence = "A kilonova would probably have been missed"
+        if self.p_searched is not None:
+            outside = 1 - self.p_searched
+            too_faint = self.p_searched - most_seen
+            reason = "lying outside the fields" if outside > too_faint else "being too faint"
+            sentence += f", most likely by {reason}"
+        return [f"{sentence}."]
 
     def _of_significance(self) -> list[str]:
         """Give p_event, and the joint false-alarm rate if there is one."""

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from gwhostdb.diagnostics import Diagnostic
     from gwhostdb.scoring.galaxies import Distances
     from gwhostdb.scoring.outlook import LightCurve
+    from gwhostdb.scoring.own_search import OwnSearch
     from gwhostdb.scoring.scene import Context, Scene
     from gwhostdb.settings import Settings
     from gwhostdb.sky.skymap import SkyMap
@@ -52,8 +53,10 @@ class Model:
     distances: Distances  # how it reads a host's distance
     any_distance: bool = False  # it needs galaxies at all distances, not only the map's
     # Each row's `rate_ratio`, which may depend on the other rows. It then sets the order, in place of the score.
-    rate_ratios: Callable[[Context, pa.Table, TransientList], np.ndarray] | None = None
-    conclude: Callable[[Context, pa.Table, TransientList], Conclusion] = lambda _, rows, __: Conclusion(rows)
+    rate_ratios: Callable[[Context, pa.Table, TransientList, OwnSearch | None], np.ndarray] | None = None
+    conclude: Callable[[Context, pa.Table, TransientList, OwnSearch | None], Conclusion] = (
+        lambda _, rows, *__: Conclusion(rows)
+    )
 
     # For people.
     headings: Mapping[str, str]  # the columns that stand for the score in a table

@@ -23,6 +23,7 @@ from gwhostdb.scoring.crowding import Crowding
 from gwhostdb.scoring.light_cases import LightCases, light_cases
 from gwhostdb.scoring.models import Conclusion, Scores, odds, paper
 from gwhostdb.scoring.outlook import LightCurve, MapDistances, MapExpectations
+from gwhostdb.scoring.own_search import OwnSearch
 from gwhostdb.scoring.probabilities import Counterpart, with_chances
 from gwhostdb.scoring.richness import richness
 from gwhostdb.scoring.scene import Context, Scene, host_properties
@@ -177,11 +178,13 @@ def _flags(context: Context, scene: Scene, photometry: _Photometry) -> dict[str,
     }
 
 
-def _rate_ratios(context: Context, rows: pa.Table, chosen: TransientList) -> np.ndarray:
+def _rate_ratios(
+    context: Context, rows: pa.Table, chosen: TransientList, search: OwnSearch | None
+) -> np.ndarray:
     """Each row's rate ratio. One with no magnitude may be any transient that the list could have held when it came."""
     expected: MapExpectations = context.prepared
     mags = floats(rows["_first_mag"])
-    crowding = Crowding.of(expected, rows, chosen, mags)
+    crowding = Crowding.of(expected, rows, chosen, mags, search)
     per_odds = np.full(len(mags), expected.ratio_per_odds)
     lacks_mag = np.isnan(mags)
     if lacks_mag.any():
@@ -199,11 +202,13 @@ def _ratio_per_odds_at(expected: MapExpectations, days: np.ndarray, depth: float
     return share / expected.unrelated_brighter(depth)
 
 
-def _conclude(context: Context, rows: pa.Table, chosen: TransientList) -> Conclusion:
+def _conclude(
+    context: Context, rows: pa.Table, chosen: TransientList, search: OwnSearch | None
+) -> Conclusion:
     event = context.event
     assert event is not None
     factor = kilonova_notes.alert_factor(event, context.settings)
-    conclusion = with_chances(context, rows, chosen, Counterpart("kilonova", factor, context.prepared.p_seen))
+    conclusion = with_chances(context, rows, chosen, search, Counterpart("kilonova", factor))
     diagnostics = (
         *kilonova_notes.warnings(context, rows),
         *conclusion.diagnostics,

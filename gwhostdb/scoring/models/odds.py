@@ -14,6 +14,7 @@ from gwhostdb.scoring import curves, galaxies
 from gwhostdb.scoring.crowding import Crowding
 from gwhostdb.scoring.models import Conclusion, Model, Scores, paper
 from gwhostdb.scoring.outlook import MapExpectations
+from gwhostdb.scoring.own_search import OwnSearch
 from gwhostdb.scoring.probabilities import Counterpart, with_chances
 from gwhostdb.scoring.richness import richness
 from gwhostdb.scoring.scene import Context, Scene, host_properties
@@ -55,30 +56,34 @@ def with_counterpart_hosts(scores: Scores, signal: odds.Density) -> Scores:
     return scores._replace(score_share=scores.p_host)
 
 
-def _share_listed(expected: MapExpectations, limit_mag: float, until_day: float) -> float:
-    """The chance that a nightly search lists the counterpart: a kilonova's, or that of a source of unknown kind."""
+def _least_listed(expected: MapExpectations, limit_mag: float) -> float:
+    """The chance that a search of the whole region, to this depth, lists a counterpart of unknown kind."""
     usual_list = expected.unrelated_brighter(expected.settings.list_limit_mag)
     of_usual_list = min(float(expected.unrelated_brighter(limit_mag) / usual_list), 1.0)
-    return max(expected.p_seen(limit_mag, until_day), _LEAST_SHARE_LISTED * of_usual_list)
+    return _LEAST_SHARE_LISTED * of_usual_list
 
 
-def _rate_ratios(context: Context, rows: pa.Table, chosen: TransientList) -> np.ndarray:
+def _rate_ratios(
+    context: Context, rows: pa.Table, chosen: TransientList, search: OwnSearch | None
+) -> np.ndarray:
     """Every row is taken to be any of the transients that a search of this depth would list in the whole window."""
     expected: MapExpectations = context.prepared
     days = context.settings.window_days
-    crowding = Crowding.of(expected, rows, chosen, curves.listed_magnitudes(chosen))
+    crowding = Crowding.of(expected, rows, chosen, curves.listed_magnitudes(chosen), search)
 
     def per_odds(depth: float) -> float:
         unrelated = chances.listed_within(expected.unrelated_brighter(depth), days)
-        return _share_listed(expected, depth, days) / float(unrelated)
+        return max(expected.p_seen(depth, days), _least_listed(expected, depth)) / float(unrelated)
 
     factor = min(per_odds(depth) for depth in crowding.depths_to_try)
     return floats(rows["odds"]) * factor / (richness(context) * crowding.overall())
 
 
-def _conclude(context: Context, rows: pa.Table, chosen: TransientList) -> Conclusion:
-    share_listed = functools.partial(_share_listed, context.prepared)
-    return with_chances(context, rows, chosen, Counterpart("counterpart", 1.0, share_listed))
+def _conclude(
+    context: Context, rows: pa.Table, chosen: TransientList, search: OwnSearch | None
+) -> Conclusion:
+    least_listed = functools.partial(_least_listed, context.prepared)
+    return with_chances(context, rows, chosen, search, Counterpart("counterpart", 1.0, least_listed))
 
 
 def chance_in_words(row: Mapping[str, Any]) -> str:
