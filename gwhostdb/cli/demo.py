@@ -22,6 +22,8 @@ _CATALOG = "demo-galaxies"
 _CREDIT = "GLADE+ (Dálya et al. 2022), HyperLEDA (Makarov et al. 2014) and Ackley"
 _MAP = "GW170817.multiorder.fits"
 _REPLAYED = (_MAP, "discoveries.csv", "photometry.csv")
+_POINTINGS = "made_up_pointings.csv"
+_FOOTPRINT = "made-up=2x2"
 _SITE = {"name": "Cerro Tololo", "latitude": -30.17, "longitude": -70.81}
 
 
@@ -78,7 +80,7 @@ def _fill_store(store: "gwhostdb.Store", example: Path) -> None:
 def _rank_by_light(store: "gwhostdb.Store", example: Path, output: Output) -> "gwhostdb.Ranking":
     """Rank with the kilonova model, and print the leader with and without AT2017gfo's own template.
 
-    The ranking with that template is returned.
+    The ranking with that template, which also has the made-up pointings, is returned.
     """
     from gwhostdb.cli import show
 
@@ -89,11 +91,12 @@ def _rank_by_light(store: "gwhostdb.Store", example: Path, output: Output) -> "g
         model="kilonova",
         photometry=example / "photometry.csv",
     )
-    ranking = rank()
+    ranking = rank(pointings=example / _POINTINGS, footprint=_FOOTPRINT)
     without_template = rank(at2017gfo_share=0)
     show.say(
         f"\nWith --model kilonova and their magnitudes: {_leader_in_words(ranking)}\n"
-        f"It is one of the model's templates. Without that one: {_leader_in_words(without_template)}",
+        f"It is one of the model's templates. Without that one: {_leader_in_words(without_template)}\n"
+        f"\nWith --pointings, which here are made up: {_search_in_words(ranking)}",
         error=output.is_for_programs,
     )
     return ranking
@@ -130,6 +133,25 @@ def _leader_in_words(ranking: "gwhostdb.Ranking") -> str:
     return f"{leader['name']}. {model.sentence(leader)}"
 
 
+def _search_in_words(ranking: "gwhostdb.Ranking") -> str:
+    """Say what the pointings covered, and what an empty list would have meant."""
+    from gwhostdb.model.chances import p_missed
+    from gwhostdb.phrases import percent, square_degrees
+
+    summary = ranking.summary
+    assert summary.area_deg2 is not None
+    assert summary.p_covered is not None
+    assert summary.p_seen is not None
+    assert summary.counterpart_prior is not None
+    missed = p_missed(p_none=1.0, kilonova_prior=summary.counterpart_prior, p_seen=summary.p_seen)
+    return (
+        f"{summary.n_pointings} of them cover {square_degrees(summary.area_deg2)} deg² and "
+        f"{percent(summary.p_covered)} of the map, and would list {percent(summary.p_seen)} of kilonovae.\n"
+        f"Had they found nothing, the chance that one was missed would be {percent(missed)}, "
+        f"and that there was none, {percent(1 - missed)}."
+    )
+
+
 def _program_name() -> str:
     """Return what to type to run gwhostdb: the script's path, if it was run from outside the PATH."""
     script = Path(sys.argv[0])
@@ -153,6 +175,7 @@ def _next_steps(store: Path | None, example: Path) -> str:
         f"hosts {folder}/transients.csv {where}",
         f"rank {folder}/GW170817.multiorder.fits {folder}/transients.csv --out ranked.csv {where}",
         f"rank {folder}/GW170817.multiorder.fits {folder}/discoveries.csv --model kilonova "
-        f"--photometry {folder}/photometry.csv {where}",
+        f"--photometry {folder}/photometry.csv --pointings {folder}/{_POINTINGS} --footprint {_FOOTPRINT} {where}",
+        f"coverage {folder}/GW170817.multiorder.fits {folder}/{_POINTINGS} --footprint {_FOOTPRINT} {where}",
     ]
     return "\nTry next:\n" + "\n".join(f"  {program} {step}" for step in steps)

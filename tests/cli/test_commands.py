@@ -21,10 +21,11 @@ def test_the_demo_leaves_the_users_store_alone_and_its_suggestions_work(run, tmp
     outcome = run("demo")
     assert outcome.status == 0
     assert "AT2017gfo ranks first" in outcome.out
+    assert "--pointings, which here are made up" in outcome.out
     assert not (tmp_path / "default-store").exists()
     suggestions = outcome.out.split("Try next:\n")[1].splitlines()
     quick = [line for line in suggestions if "--live" not in line]  # that one is run from the wheel
-    assert [run(*shlex.split(line)[1:]).status for line in quick] == [0] * 6
+    assert [run(*shlex.split(line)[1:]).status for line in quick] == [0] * 7
 
 
 def test_the_demo_refuses_a_folder_with_a_users_catalogs(run, store):
