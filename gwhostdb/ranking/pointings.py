@@ -20,6 +20,7 @@ from gwhostdb.scoring.own_search import OwnSearch
 from gwhostdb.scoring.scene import Context
 from gwhostdb.sky.footprint import Footprint
 from gwhostdb.tables.dates import DAY
+from gwhostdb.tables.values import floats
 from gwhostdb.transients.lists import TransientList
 
 _WHOLE_LEVEL = 0.99  # a list that is cut to this credible region, or a wider one, is taken to lose nothing
@@ -71,7 +72,12 @@ class MeasuredPointings:
         if self.own is None:
             return rows
         there = fields_at(self.own, chosen["ra"], chosen["dec"])
-        return own_search.with_places(rows, there.is_covered, there.limit, listed_magnitudes(chosen))
+        mags = listed_magnitudes(chosen)
+        if (
+            "_first_mag" in rows.column_names
+        ):  # a model that reads light curves also knows of their first points
+            mags = np.where(np.isnan(mags), floats(rows["_first_mag"]), mags)
+        return own_search.with_places(rows, there.is_covered, there.limit, mags)
 
     @property
     def summary(self) -> dict[str, Any]:

@@ -162,6 +162,11 @@ def test_a_candidate_from_another_search_gains_nothing_from_a_weak_one(rank, row
     assert ranking.summary.p_counterpart == pytest.approx(alone.summary.p_counterpart)
 
 
+def test_a_light_curve_can_show_that_a_candidate_is_from_another_search(rank):
+    point = {"name": "a", "mjd": MERGER_MJD + 1, "band": "r", "mag": 20.0, "mag_err": 0.1}
+    assert "beyond_limits" in codes(rank([look(limit=16)], [source()], photometry=[point]))
+
+
 def test_the_prior_of_a_list_is_for_the_search_that_made_it(rank):
     summary = rank([look("tenth")], [source(mag=20.0, band="r")], counterpart_prior=0.5).summary
     assert summary.p_counterpart == pytest.approx(summary.rate_ratio / (summary.p_seen + summary.rate_ratio))
