@@ -146,7 +146,7 @@ def _supernovae(context: Context, plan: Plan, sites: _Sites, count: int, rng: np
 
 
 def _supernovae_and_outbursts(
-    context: Context, plan: Plan, sites: _Sites, count: int, rng: np.random.Generator
+    context: Context, plan: Plan, sites: _Sites, count: int, least_kept: float, rng: np.random.Generator
 ) -> Listed:
     site, mags, number, standing_share = _supernovae(context, plan, sites, count, rng)
     places = sites.places.take(site)
@@ -180,7 +180,7 @@ def _supernovae_and_outbursts(
     faded = mags[:, last_in_r] - mags[:, 0]
     # One that stands for many is kept the more surely, or the few that are kept would be too coarse a sample.
     keep_chance = np.exp(np.minimum(3 * (faded - KEPT_IF_FADED_MAG), 0)) * np.sqrt(number / np.median(number))
-    keep_chance = np.clip(keep_chance, LEAST_KEPT, 1)
+    keep_chance = np.clip(keep_chance, least_kept, 1)
     kept = np.flatnonzero(rng.random(count) < keep_chance)
     return observed(plan, places.take(kept), mags[kept], number[kept] / keep_chance[kept], rng)
 
@@ -193,11 +193,13 @@ def _other_kilonovae(context: Context, plan: Plan, sites: _Sites, rng: np.random
     return observed(plan, places, counterpart_mags(context, plan, places, rng), weights, rng)
 
 
-def unrelated_of_model(context: Context, plan: Plan, count: int, rng: np.random.Generator) -> Listed:
+def unrelated_of_model(
+    context: Context, plan: Plan, count: int, rng: np.random.Generator, least_kept: float = LEAST_KEPT
+) -> Listed:
     """Supernovae with and without hosts, outbursts, and the kilonovae of other mergers, in the map's region."""
     sites = _all_sites(context, rng)
     parts = [
-        _supernovae_and_outbursts(context, plan, sites, count, rng),
+        _supernovae_and_outbursts(context, plan, sites, count, least_kept, rng),
         _other_kilonovae(context, plan, sites, rng),
     ]
     points = pd.concat([part.points for part in parts], ignore_index=True)
