@@ -265,6 +265,8 @@ class Store:
         """
         from gwhostdb.coverage.request import CoverageRequest, coverage_of, fading_source
 
+        if changes.get("templates"):
+            changes.setdefault("model", "kilonova")  # the one that takes them
         settings = _settings(settings, changes)
         source = fading_source(abs_mag, fade)
         request = CoverageRequest(

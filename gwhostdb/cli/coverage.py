@@ -78,7 +78,7 @@ def coverage(
             fade=fade,
             as_of=as_of,
             remaining=remaining,
-            settings=with_flags(settings, templates=templates),
+            settings=with_flags(settings, templates=templates, model=templates and "kilonova"),
             read=read,
         )
     show.emit(result, output, lambda: show.print_records(result.to_records(), _HEADINGS, digits=3))

@@ -258,12 +258,12 @@ class PhotometryOptions:
 
         If the command was given no list, every --column is the photometry's.
         """
-        from gwhostdb.tables.options import PHOTOMETRY_PREFIX
+        from gwhostdb.tables.options import PHOTOMETRY_PREFIX, POINTINGS_PREFIX
 
         others = {}
         photometry_columns = {}
         for ours, theirs in read.columns.items():
-            if ours.startswith(PHOTOMETRY_PREFIX) or not has_list:
+            if ours.startswith(PHOTOMETRY_PREFIX) or not (has_list or ours.startswith(POINTINGS_PREFIX)):
                 photometry_columns[ours.removeprefix(PHOTOMETRY_PREFIX)] = theirs
             else:
                 others[ours] = theirs

@@ -102,9 +102,9 @@ class CoverageRequest:
 
     def context(self, snapshot: Snapshot) -> Context:
         """A context in which the map is read by its pixels, whichever model and estimator the settings name."""
-        return Context.of(
-            snapshot, self.event, self.settings.replace(model="odds", estimator="pixel", compare=False)
-        )
+        model = "kilonova" if self.settings.templates else "odds"  # only that one takes a user's templates
+        settings = self.settings.replace(model=model, estimator="pixel", compare=False)
+        return Context.of(snapshot, self.event, settings)
 
 
 def fading_source(abs_mag: float | None, fade: float | None) -> SourceModel | None:

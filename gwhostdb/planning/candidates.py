@@ -1,11 +1,10 @@
 """Chooses the candidates of a ranking that are worth observing in a night."""
 
-from typing import Any
-
 import numpy as np
 
 from gwhostdb.planning.magnitudes import Forecaster
 from gwhostdb.planning.targets import LIMIT_BAND, Chosen, Shortlist
+from gwhostdb.ranking.explanation import Workings
 from gwhostdb.results.summary import Ranking
 from gwhostdb.sky.horizon import Night
 from gwhostdb.transients.lists import TransientList
@@ -52,5 +51,6 @@ def choose_candidates(
 
 def _transients_of(ranking: Ranking) -> TransientList:
     """The ranking's transients with their photometry, in its order."""
-    workings: Any = ranking._workings
-    return workings._transients
+    workings = ranking._workings
+    assert isinstance(workings, Workings)
+    return workings.transients

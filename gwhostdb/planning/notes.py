@@ -1,7 +1,6 @@
 """What the reader of a plan should know of the night, the map and the ranking."""
 
 import numpy as np
-import pyarrow as pa
 
 from gwhostdb.diagnostics import Diagnostic, diagnostic
 from gwhostdb.planning.prior import counterpart_prior, expects_kilonova
@@ -18,7 +17,7 @@ _LATE_DAYS = 14.0  # the templates end here
 
 # A ranking's remarks on the depth of the search mean another --limit-mag than a plan's.
 _OF_DEPTH = {"unknown_depth", "assumed_depth", "deep_list", "depth_contradicted", "missed_needs_distance"}
-_SAID_BY_THE_PLAN = {"light_needs_time"}
+_SAID_BY_THE_PLAN = {"pointings_left_out", "light_needs_time"}
 
 
 def of_night(context: Context, site: Site, at: np.datetime64, night: Night | None) -> list[Diagnostic]:
@@ -75,8 +74,7 @@ def _without_ranking(context: Context) -> list[Diagnostic]:
     if event.mock:
         notes.append(diagnostic("mock", name=event.name))
     if expects_kilonova(context):
-        no_rows = pa.table({"_by_first": pa.array([], pa.float64())})
-        notes += kilonova_notes.warnings(context, no_rows)
+        notes += kilonova_notes.no_kilonova(event, context.prepared)
         notes += kilonova_notes.of_prior(event, counterpart_prior(context), context.settings)
     return [*notes, diagnostic("plan_without_list")]
 

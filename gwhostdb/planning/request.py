@@ -1,5 +1,6 @@
 """One call of `Store.plan`: reads its inputs, ranks the candidates as they were known, and plans the night."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,8 +12,7 @@ from gwhostdb.inputs.arguments import in_unit
 from gwhostdb.inputs.pointings.campaign import Campaign, read_campaign
 from gwhostdb.planning.night_plan import check_time_and_limit, plan_night
 from gwhostdb.planning.result import Plan
-from gwhostdb.ranking.as_of import as_it_was
-from gwhostdb.ranking.ranker import Ranker
+from gwhostdb.ranking.as_of import AsOf
 from gwhostdb.ranking.request import Inputs
 from gwhostdb.results.summary import Ranking
 from gwhostdb.scoring.models import model_named
@@ -22,8 +22,7 @@ from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.sky.horizon import Site
 from gwhostdb.store.snapshot import Snapshot
 from gwhostdb.tables.dates import parse_time
-from gwhostdb.tables.options import ReadOptions, with_merger
-from gwhostdb.transients.lists import TransientList
+from gwhostdb.tables.options import ReadOptions, for_pointings_beside_a_list, with_merger
 from gwhostdb.types import Footprints, SiteLike, TableLike, TimeLike
 
 
@@ -73,7 +72,7 @@ def plan_of(snapshot: Snapshot, request: PlanRequest) -> Plan:
     check_time_and_limit(at, limit_mag)
     campaign = _campaign(request)
     context = Context.of(snapshot, request.event, request.settings)
-    ranking = _ranking(context, request, at)
+    ranking = _ranking(context, request, at, campaign)
     if campaign is None:
         return Plan(plan_night(context, ranking, None, {}, site, at, limit_mag), context, ranking)
     plan = plan_night(context, ranking, campaign.pointings, campaign.footprints, site, at, limit_mag)
@@ -97,15 +96,16 @@ def _site(given: Any) -> Site:
 def _campaign(request: PlanRequest) -> Campaign | None:
     """The pointings and their footprints, if there are any."""
     if request.pointings is not None:
-        return read_campaign(
-            request.pointings, request.footprint, with_merger(request.read, request.event.time)
-        )
+        options = request.read if request.transients is None else for_pointings_beside_a_list(request.read)
+        return read_campaign(request.pointings, request.footprint, with_merger(options, request.event.time))
     if request.footprint is not None:
         raise InputError("--footprint describes pointings, and there are none", advice="give --pointings")
     return None
 
 
-def _ranking(context: Context, request: PlanRequest, at: np.datetime64) -> Ranking | None:
+def _ranking(
+    context: Context, request: PlanRequest, at: np.datetime64, campaign: Campaign | None
+) -> Ranking | None:
     """Ranks the list, or else the store's transients. It is None if there are none to choose from."""
     merger = request.event.time
     can_use_store = context.snapshot.manifest.transients_file is not None and merger is not None
@@ -115,25 +115,8 @@ def _ranking(context: Context, request: PlanRequest, at: np.datetime64) -> Ranki
                 "--photometry describes transients, and there are none", advice="give a list after the map"
             )
         return None
-    inputs = Inputs.read(request.transients, request.photometry, at, request.read, merger)
-    ranker = _RankerWithClasses(context, photometry=inputs.photometry, as_of=at)
-    if inputs.listed is not None:
-        ranker.add(inputs.listed)
+    inputs = Inputs.read(request.transients, request.photometry, None, request.read, merger)
+    ranker = dataclasses.replace(inputs, as_of=AsOf(at, "--at", keeps_classes=True)).ranker(context)
+    if campaign is not None:
+        ranker.set_pointings(campaign.pointings, campaign.footprints)
     return ranker.ranking()
-
-
-class _RankerWithClasses(Ranker):
-    """A ranker whose `as_of` hides later transients and points, but no class or redshift.
-
-    Those have no date, and a plan must not send a telescope to a known supernova.
-    """
-
-    def _until_as_of(self, transients: TransientList) -> TransientList:
-        assert self._as_of is not None
-        is_late = transients["discovered"] > self._as_of
-        transients.log.count("found after --at", int(is_late.sum()))
-        known = transients.take(np.flatnonzero(~is_late))
-        earlier = as_it_was(known, self._as_of)
-        for name in ("type", "z"):
-            earlier = earlier.with_column(name, known.rows[name])
-        return earlier

@@ -108,7 +108,7 @@ class Workings:
         self.skymap = event.skymap
         self.coverage = pointings.everyone if pointings else None  # of every team's pointings together
         self.own_coverage = pointings.own if pointings else None  # of those whose finds reach the list
-        self._transients = transients
+        self.transients = transients  # in the order of the ranking
         self._explained: dict[int, Explanation] = {}
 
     @cached_property
@@ -119,17 +119,17 @@ class Workings:
     @cached_property
     def handles(self) -> np.ndarray:
         """For each row of the ranking, a name that no other row has."""
-        return self._transients["handle"]
+        return self.transients["handle"]
 
     @cached_property
     def names(self) -> NameIndex:
         """Finds a row of the ranking by its handle, its name or an alias."""
-        return NameIndex(self._transients.rows)
+        return NameIndex(self.transients.rows)
 
     def explain(self, row: int) -> Explanation:
         """The workings of this row of the ranking."""
         if row not in self._explained:
-            self._explained[row] = _explain(self.context, self._transients.take(np.array([row])))
+            self._explained[row] = _explain(self.context, self.transients.take(np.array([row])))
         return self._explained[row]
 
 

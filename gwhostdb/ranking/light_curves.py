@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gwhostdb.phrases import counted
+from gwhostdb.ranking.as_of import AsOf
 from gwhostdb.store.snapshot import Snapshot
 from gwhostdb.store.transients import stored_points
 from gwhostdb.tables.dates import to_mjd
@@ -45,12 +46,13 @@ class LightCurves:
     """Hands the user's points and the store's to any number of lists, and keeps count of those that none took."""
 
     def __init__(
-        self, snapshot: Snapshot, given: GivenPhotometry | None = None, as_of: np.datetime64 | None = None
+        self, snapshot: Snapshot, given: GivenPhotometry | None = None, as_of: AsOf | None = None
     ) -> None:
         """The points from after `as_of` are counted here, and hidden by `as_it_was`."""
+        self._as_of = as_of
         self._given = given or GivenPhotometry()
         self._points = pa.concat_tables([self._given.points, stored_points(snapshot)]).combine_chunks()
-        last_mjd = np.inf if as_of is None else to_mjd(np.array(as_of))
+        last_mjd = np.inf if as_of is None else to_mjd(np.array(as_of.time))
         self._is_late = floats(self._points["mjd"]) > last_mjd
         self._is_matched = np.zeros(self._points.num_rows, bool)
 
@@ -68,7 +70,8 @@ class LightCurves:
         """Tells a list's log what became of the points."""
         own_log = self._given.log
         left_out = own_log.left_out.copy()
-        left_out["after --as-of"] = int((self._is_late & self._is_matched).sum())
+        if self._as_of:
+            left_out[f"after {self._as_of.option}"] = int((self._is_late & self._is_matched).sum())
         strays = self._given.points["name"].filter(~self._is_matched[: self._given.points.num_rows])
         left_out["of no listed transient"] = len(strays)
         if len(strays):

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from gwhostdb.model.significance import fair_p_values
-from gwhostdb.ranking.as_of import as_it_was
+from gwhostdb.ranking.as_of import AsOf, as_it_was
 from gwhostdb.ranking.light_curves import GivenPhotometry, LightCurves
 from gwhostdb.ranking.rank import conclude
 from gwhostdb.ranking.stored import stored_transients, with_stored_background
@@ -87,7 +87,7 @@ class Ranker:
         context: Context,
         *,
         photometry: GivenPhotometry | None = None,
-        as_of: np.datetime64 | None = None,
+        as_of: AsOf | None = None,
         adds_to_background: bool = False,
         shows_own_columns: bool = False,
         scorer: Scorer = score,
@@ -141,7 +141,8 @@ class Ranker:
         """
         from gwhostdb.ranking.pointings import MeasuredPointings
 
-        self._pointings = MeasuredPointings.of(self.context, pointings, others, footprints, self._as_of)
+        until = self._as_of.time if self._as_of else None
+        self._pointings = MeasuredPointings.of(self.context, pointings, others, footprints, until)
 
     def ranking(self, remarks: ReadLog | None = None) -> Ranking:
         """Scores all the transients, and puts them in order. The notes and warnings of `remarks` join its own."""
@@ -164,7 +165,7 @@ class Ranker:
             chosen = self._with_background(select(listed, self._event, self._settings))
         self._light_curves.account(chosen.log)
         if self._as_of is not None and self._event.time is not None:
-            elapsed_days = float(days_after(self._event, self._as_of))
+            elapsed_days = float(days_after(self._event, self._as_of.time))
             chosen = dataclasses.replace(chosen, days_after=max(elapsed_days, _SHORTEST_DAYS))
         earlier = EarlierTransients(self._event, self._settings, known_tables)
         days = ages(chosen, self._event, self._settings)

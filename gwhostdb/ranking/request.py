@@ -1,6 +1,5 @@
 """One call of `Store.rank`: reads its inputs, and gives them to a `Ranker` as a single batch."""
 
-import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -13,6 +12,7 @@ from gwhostdb.errors import InputError
 from gwhostdb.inputs.photometry.read import carries_photometry
 from gwhostdb.inputs.samples import read_samples
 from gwhostdb.inputs.transients import read_reports
+from gwhostdb.ranking.as_of import AsOf
 from gwhostdb.ranking.light_curves import GivenPhotometry
 from gwhostdb.ranking.ranker import Ranker, Scorer
 from gwhostdb.scoring.batches import score
@@ -20,15 +20,14 @@ from gwhostdb.scoring.scene import Context
 from gwhostdb.settings import Settings
 from gwhostdb.tables.dates import parse_time
 from gwhostdb.tables.log import ReadLog
-from gwhostdb.tables.options import ReadOptions, with_merger
+from gwhostdb.tables.options import ReadOptions, for_pointings_beside_a_list, for_the_list, with_merger
+from gwhostdb.tables.positions import HoursError
 from gwhostdb.transients.lists import TransientList
 from gwhostdb.transients.resolve import resolve_list
 from gwhostdb.types import Footprints, TableLike, TimeLike
 
 if TYPE_CHECKING:
     from gwhostdb.inputs.pointings.campaign import Campaign
-
-_LIST_OPTIONS = ("--column", "--header", "--ra-unit")
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,7 @@ class Inputs:
 
     listed: TransientList | None  # None for the store's own transients
     photometry: GivenPhotometry
-    as_of: np.datetime64 | None
+    as_of: AsOf | None
 
     @classmethod
     def read(
@@ -49,13 +48,13 @@ class Inputs:
         merger: np.datetime64 | None,
     ) -> "Inputs":
         """Reads a list, and one table of photometry or several. A list of alert packets brings its own too."""
-        options = with_merger(options, merger)
+        options = with_merger(for_the_list(options), merger)
         listed = None if transients is None else resolve_list(read_reports(transients, options), merger)
         sources = _tables_in(photometry)
         if transients is not None and carries_photometry(transients):
             sources.append(transients)
         return cls(
-            listed, GivenPhotometry.read(sources, options), None if as_of is None else parse_time(as_of)
+            listed, GivenPhotometry.read(sources, options), None if as_of is None else AsOf(parse_time(as_of))
         )
 
     def ranker(self, context: Context, scorer: Scorer = score) -> Ranker:
@@ -88,19 +87,16 @@ def own_pointings(
         return None
     from gwhostdb.inputs.pointings.campaign import read_campaign
 
-    # The options that describe the list's own columns do not apply to pointings.
-    options = replace(options or ReadOptions(), columns={}, header=(), ra_unit=None, date_only=None)
     try:
-        campaign = read_campaign(pointings, footprint, with_merger(options, merger))
-    except InputError as error:
-        if not any(option in error.advice for option in _LIST_OPTIONS):
-            raise
-        advice = "mend or rename that column in the pointings (docs/coverage.md), since the options here are the list's"
-        raise InputError(error.cause, advice=advice) from error
-
-    notes = [re.sub(r" \(--column [^()]*\)$", "", note) for note in campaign.log.notes]
+        campaign = read_campaign(
+            pointings, footprint, with_merger(for_pointings_beside_a_list(options), merger)
+        )
+    except HoursError as error:
+        raise InputError(
+            error.cause, advice="give their unit in the heading, since --ra-unit is the list's"
+        ) from error
     # The rows that a ranking counts as left out are the list's.
-    log.absorb(replace(campaign.log, left_out=Counter(), notes=notes))
+    log.absorb(replace(campaign.log, left_out=Counter()))
     if campaign.log.left_out:
         log.note(str(diagnostic("pointings_left_out", reasons=dict(campaign.log.left_out))))
     if not campaign.pointings.num_rows:

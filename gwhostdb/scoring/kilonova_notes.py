@@ -39,13 +39,13 @@ def warnings(context: Context, rows: pa.Table) -> list[Diagnostic]:
     """Why the model does not suit this event, or cannot use its light curves."""
     event = context.event
     assert event is not None
-    found = _no_kilonova(event, context.prepared)
+    found = no_kilonova(event, context.prepared)
     if event.time is None and present(rows["_by_first"]).any():
         found.append(diagnostic("light_needs_time"))
     return found
 
 
-def _no_kilonova(event: GWEvent, expected: MapExpectations) -> list[Diagnostic]:
+def no_kilonova(event: GWEvent, expected: MapExpectations) -> list[Diagnostic]:
     """The warning for a merger that has no neutron star, or is too far for its kilonova to be seen."""
     settings = expected.settings
     has_ns = event.assessment.has_ns

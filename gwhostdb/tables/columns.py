@@ -142,8 +142,8 @@ class ColumnSpec:
         """The error for text in which no line names the columns."""
         return ColumnError(
             f"{label} has no header line that names {' and '.join(self.required)}",
-            advice="add one, map yours with "
-            "--column ra=NAME --column dec=NAME, or name the columns with --header name,ra,dec",
+            advice=f"add one, or map yours with {self.option('ra')} {self.option('dec')}"
+            + ("" if self.prefix else ", or name the columns with --header name,ra,dec"),
         )
 
 

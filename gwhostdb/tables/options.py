@@ -10,6 +10,7 @@ from gwhostdb.errors import InputError
 from gwhostdb.types import TimeLike
 
 PHOTOMETRY_PREFIX = "photometry."  # in --column photometry.name=event
+POINTINGS_PREFIX = "pointings."  # in --column pointings.limit=depth
 
 _CHOICES = {
     "ra_unit": ("deg", "hour", "rad"),
@@ -22,7 +23,8 @@ _CHOICES = {
 class ReadOptions:
     """How to read a transient list, a galaxy table or photometry. Each field has a command-line option.
 
-    Where a list and photometry are read together, `columns` and `header` are the list's.
+    Where a list and photometry are read together, `columns` and `header` are the list's. A key of `columns` that
+    begins with "pointings." is for a log of pointings.
     """
 
     columns: Mapping[str, str] = field(default_factory=dict)  # our name: the table's (--column)
@@ -78,3 +80,19 @@ def for_photometry_alone(options: ReadOptions | None, band: str | None = None) -
         photometry_header=given.photometry_header or given.header,
         photometry_band=given.photometry_band or band,
     )
+
+
+def for_the_list(options: ReadOptions | None) -> ReadOptions:
+    """The options of a command that may read pointings too, without the columns that are theirs."""
+    given = options or ReadOptions()
+    columns = {
+        ours: theirs for ours, theirs in given.columns.items() if not ours.startswith(POINTINGS_PREFIX)
+    }
+    return replace(given, columns=columns)
+
+
+def for_pointings_beside_a_list(options: ReadOptions | None) -> ReadOptions:
+    """The options of such a command, without those that describe the list's own columns."""
+    given = options or ReadOptions()
+    columns = {ours: theirs for ours, theirs in given.columns.items() if ours.startswith(POINTINGS_PREFIX)}
+    return replace(given, columns=columns, header=(), ra_unit=None, date_only=None)

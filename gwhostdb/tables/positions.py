@@ -425,9 +425,13 @@ def could_be_hours(batch: Batch, reading: Reading) -> bool:
     return bool((ra <= 24).sum() > 0.9 * len(ra) and not (ra > 24).any())
 
 
-def hours_error(label: str, sign: str) -> InputError:
+class HoursError(InputError):
+    """A table's right ascensions seem to be in hours, and nothing says that they are."""
+
+
+def hours_error(label: str, sign: str) -> HoursError:
     """The error for right ascensions that seem to be in hours. `sign` is the evidence."""
-    return InputError(
+    return HoursError(
         f"the right ascensions of {label} look like hours ({sign})",
         advice="say --ra-unit hour, or --ra-unit deg",
     )

@@ -100,5 +100,5 @@ class Mirroring:
                         return None
             stderr.seek(0)
             lines = stderr.read().splitlines()
-        cause = lines[-1].removeprefix("gwhostdb: ") if lines else "it was stopped"
+        cause = lines[-1] if lines else "it was stopped"
         return _Outcome(has_failed=process.returncode != 0, cause=cause)

@@ -105,6 +105,21 @@ def test_what_the_map_lacks_is_null_and_explained(store, tmp_path):
             store.coverage(path, pointings, footprint=SHAPES, remaining="left.fits")
 
 
+def test_a_users_templates_say_what_would_have_been_detected(store, skymap):
+    def detected(abs_mag):
+        Path(f"bank{abs_mag}.csv").write_text(
+            f"model,band,phase,abs_mag\n1,r,0,{abs_mag}\n1,r,14,{abs_mag}\n"
+        )
+        pointings = [
+            {"ra": 150, "dec": 2, "mjd": MERGER_MJD + 1, "band": "r", "limit": 20, "instrument": "cam"}
+        ]
+        return store.coverage(skymap, pointings, footprint=SHAPES, templates=f"bank{abs_mag}.csv")[
+            "p_detected"
+        ][-1]
+
+    assert detected(-19) > 5 * detected(-10)
+
+
 def test_no_pointings_cover_nothing(store, skymap):
     Path("reply.json").write_text("[]")
     result = store.coverage(skymap, "reply.json")

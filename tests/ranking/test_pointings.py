@@ -196,7 +196,11 @@ def test_the_options_for_the_list_do_not_reach_the_pointings(run, demo_store, sk
     log.write_text("x,y\n150,2\n")
     refused = run(*command, "--footprint", "1")
     assert refused.status == 2
-    assert "--column" not in refused.err
+    assert "--column pointings.ra=NAME" in refused.err
+    assert (
+        run(*command, "--footprint", "1", "--column", "pointings.ra=x", "--column", "pointings.dec=y").status
+        == 0
+    )
 
 
 def test_a_footprint_needs_pointings(demo_store, skymap):

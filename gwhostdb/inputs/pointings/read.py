@@ -1,5 +1,6 @@
 """Reads one log of pointings, in any table format, or a reply of the Treasure Map."""
 
+import dataclasses
 import os
 import re
 from contextlib import suppress
@@ -22,7 +23,7 @@ from gwhostdb.tables.files import OpenFile, open_file
 from gwhostdb.tables.formats.json_tables import parse_json
 from gwhostdb.tables.log import ReadLog
 from gwhostdb.tables.metadata import key_of
-from gwhostdb.tables.options import ReadOptions
+from gwhostdb.tables.options import POINTINGS_PREFIX, ReadOptions
 from gwhostdb.tables.read import MAX_LIST_BYTES, read_whole
 from gwhostdb.tables.reading import Reading
 from gwhostdb.tables.values import for_each
@@ -125,7 +126,9 @@ def _find_layout(source: Any, options: ReadOptions, label: str) -> LogSheet:
     def read_as(spec: ColumnSpec) -> LogSheet:
         if isinstance(source, OpenFile):
             source.stream.seek(0)
-        reading = Reading(spec.with_overrides(options.columns), options, ReadLog(), may_end_short=True)
+        columns = {ours.removeprefix(POINTINGS_PREFIX): theirs for ours, theirs in options.columns.items()}
+        spec = dataclasses.replace(spec, prefix=POINTINGS_PREFIX)
+        reading = Reading(spec.with_overrides(columns), options, ReadLog(), may_end_short=True)
         batch = read_whole(source, reading, label)
         return LogSheet(batch, reading, kept=np.ones(len(batch.numbers), bool))
 
