@@ -24,7 +24,7 @@ from gwhostdb.model.localisation import draw_positions
 from gwhostdb.scoring.scene import Context
 from gwhostdb.sky import healpix, sphere
 from gwhostdb.sky.fields import Fields
-from gwhostdb.tables.dates import to_mjd
+from gwhostdb.tables.time_scales import to_mjd
 from tests.support import sources
 
 CAMPAIGNS = stores.DATA / "campaigns"

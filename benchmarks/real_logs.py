@@ -18,7 +18,7 @@ from gwhostdb.sky.fields import Fields
 from gwhostdb.sky.footprint import field_axes
 from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.sky.sphere import unit_vectors, vector_to_radec
-from gwhostdb.tables.dates import DAY
+from gwhostdb.tables.time_scales import DAY
 
 NO_LIMIT = 99.0
 EPOCH_DAYS = 0.1  # exposures of one place in one band this close together count as one

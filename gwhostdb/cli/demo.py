@@ -21,8 +21,8 @@ from gwhostdb.resources import data_path
 _CATALOG = "demo-galaxies"
 _CREDIT = "GLADE+ (Dálya et al. 2022), HyperLEDA (Makarov et al. 2014) and Ackley"
 _MAP = "GW170817.multiorder.fits"
-_REPLAYED = (_MAP, "discoveries.csv", "photometry.csv")
 _POINTINGS = "made_up_pointings.csv"
+_REPLAYED = (_MAP, "discoveries.csv", "photometry.csv", _POINTINGS)
 _FOOTPRINT = "made-up=2x2"
 _SITE = {"name": "Cerro Tololo", "latitude": -30.17, "longitude": -70.81}
 
@@ -112,13 +112,16 @@ def _replay(store: Path, example: Path, port: int) -> None:
         from gwhostdb.watch.config import Config
         from gwhostdb.watch.replay import Replay
 
-    config = Config.model_validate({"port": port, "site": _SITE}).for_a_replay()
+    instrument, shape = _FOOTPRINT.split("=")
+    config = Config.model_validate({"port": port, "site": _SITE, "footprints": {instrument: shape}})
+    config = config.for_a_replay()
+    files = [file for file in files_in(example) if file.name in _REPLAYED]
     run.watch(
         config,
         store,
         None,
         lambda url: show.note(f"Open {url}/page/GW170817 to watch. Ctrl-C stops it."),
-        Replay([file for file in files_in(example) if file.path.name in _REPLAYED], SPEED / 2),
+        Replay(files, SPEED / 2, config.given_footprints()),
         tells=False,
         stays=sys.stdout.isatty(),
     )

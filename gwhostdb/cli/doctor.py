@@ -23,7 +23,8 @@ def doctor(
         Option(metavar="DIR", help="Keep the replies for a bug report, with no credentials in them."),
     ] = None,
     config: Annotated[
-        Path | None, Option(metavar="FILE", help="The file of `watch`, for its Kafka settings and SkyPortal.")
+        Path | None,
+        Option(metavar="FILE", help="The file of `watch`, for Kafka, SkyPortal and the Treasure Map."),
     ] = None,
 ) -> None:
     """Ask each live service a question whose answer is known. Your store is not touched."""
@@ -37,7 +38,11 @@ def doctor(
         with needs_extra("watch"):
             from gwhostdb.watch.config import Config
             from gwhostdb.watch.questions import questions
-        watch_questions = list(questions(Config.read(config), may_send="messages" in names))
+        watch_questions = list(
+            questions(
+                Config.read(config), may_send="messages" in names, asks_treasure_map="treasure-map" in names
+            )
+        )
 
     failed_states = []
     for finding in examine(names, save, watch_questions):

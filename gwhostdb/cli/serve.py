@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Option
 
 import gwhostdb
-from gwhostdb.cli.options import scoring_options, shared, store_option
+from gwhostdb.cli.options import Footprint, scoring_options, shared, store_option
 from gwhostdb.errors import needs_extra
 
 
@@ -25,10 +25,11 @@ def serve(
     site: Annotated[
         tuple[float, float] | None,
         Option(
-            metavar="LAT LON", help="Your observatory, in degrees north and east, for the page's altitudes."
+            metavar="LAT LON", help="Your observatory, in degrees north and east, for altitudes and plans."
         ),
     ] = None,
     images: Annotated[bool, Option("--images", help="Let the page fetch survey images from CDS.")] = False,
+    footprint: Footprint = None,
     store: "gwhostdb.Store",
     settings: "gwhostdb.Settings",
 ) -> None:
@@ -37,10 +38,14 @@ def serve(
 
     with needs_extra("serve"):
         from gwhostdb.service import app
+    from gwhostdb.inputs.pointings.given import GivenFootprints
     from gwhostdb.service.observatory import Observatory
     from gwhostdb.sky.horizon import Site
 
-    observatory = Observatory(Site.checked(*site) if site else None, images)
+    own_site = Site.checked(*site) if site else None
+    footprints = GivenFootprints.read(footprint)
+    for note in footprints.notes:
+        show.note(note)
     store.close()
     app.serve(
         store.path,
@@ -49,6 +54,6 @@ def serve(
         host=host,
         port=port,
         token=os.environ.get("GWHOSTDB_TOKEN") or None,
-        observatory=observatory,
+        observatory=Observatory(own_site, images, footprints=footprints),
         ready=lambda url: show.note(f"Serving {store.path} at {url} (see {url}/docs). Ctrl-C stops it."),
     )

@@ -17,7 +17,7 @@ def watch(
     config: Annotated[Path | None, Option(metavar="FILE", help="A TOML file; see docs/watch.md.")] = None,
     replay: Annotated[
         Path | None,
-        Option(metavar="DIR", help="Play these alerts, lists and photometry, and ask no service."),
+        Option(metavar="DIR", help="Play these alerts, lists, photometry and pointings, and ask no service."),
     ] = None,
     speed: Annotated[
         float, Option(metavar="TIMES", min=1, help="How much faster the replay's clock runs.")
@@ -45,7 +45,9 @@ def watch(
     if replay:
         watch_config = watch_config.for_a_replay()
         try:
-            recording = Replay(sorted(files_in(replay), key=lambda file: file.path), speed)
+            recording = Replay(
+                sorted(files_in(replay), key=lambda file: file.path), speed, watch_config.given_footprints()
+            )
         except ServiceError as error:
             raise InputError(str(error), advice="give a folder to replay") from error
     with gwhostdb.open(store or watch_config.store) as opened:

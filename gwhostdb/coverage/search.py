@@ -15,7 +15,7 @@ from gwhostdb.model.detection import dust_ratio
 from gwhostdb.sky.bands import band_named
 from gwhostdb.sky.fields import Fields
 from gwhostdb.sky.footprint import Footprint
-from gwhostdb.tables.dates import DAY
+from gwhostdb.tables.time_scales import DAY
 from gwhostdb.tables.values import floats, for_each
 
 

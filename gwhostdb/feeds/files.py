@@ -10,11 +10,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from gwhostdb.errors import ServiceError
 from gwhostdb.feeds.dropped import Contents, name_of, read_dropped
+from gwhostdb.inputs.pointings.given import GivenFootprints
 from gwhostdb.store.lru_cache import LruCache
-from gwhostdb.tables.dates import to_mjd
+from gwhostdb.tables.time_scales import to_mjd
 from gwhostdb.tables.values import floats
 from gwhostdb.transients.reports import Observations
 from gwhostdb.transients.schema import with_column
@@ -58,12 +60,20 @@ class ReadFile:
     file: File
     problem: str
     left_out: Counter[str]
-    first_mjd: float  # of its discoveries and points; NaN if it has none
+    first_mjd: float  # of its discoveries, points and pointings; NaN if it has none
     last_mjd: float
     until: float  # the MJD up to which its rows have been given
     next_mjd: float  # of the first row that has yet to be given; inf if there is none
     # If its last line had no end, it may have been cut short. These are its checksum, and all that it gave.
-    open_end: tuple[bytes, Observations] | None
+    open_end: tuple[bytes, Contents] | None
+
+
+class FilePointings(NamedTuple):
+    """What a file now says of pointings."""
+
+    file: File
+    rows: pa.Table  # with the schema `POINTINGS`
+    withdrawn: pa.Table  # what it said while it was half written
 
 
 class News(NamedTuple):
@@ -72,13 +82,20 @@ class News(NamedTuple):
     observations: Observations
     withdrawn: Observations  # what files said while they were half written
     read: list[ReadFile]  # those files, as they are now
+    pointings: list[FilePointings]  # of those that have any
 
 
 class Files:
     """Keeps track of which files have been read. With a clock, they give only what had happened by its time."""
 
-    def __init__(self, listing: Callable[[], list[File]], now: Callable[[], float] | None = None) -> None:
-        """`now` gives the MJD of a replay."""
+    def __init__(
+        self,
+        listing: Callable[[], list[File]],
+        now: Callable[[], float] | None = None,
+        footprints: GivenFootprints | None = None,
+    ) -> None:
+        """`now` gives the MJD of a replay. `footprints` are for the files of pointings."""
+        self.footprints = footprints or GivenFootprints()
         self.listing = listing
         self.is_replayed = now is not None
         self.read: dict[str, ReadFile] = {}  # by name, for the files that are still there
@@ -86,7 +103,7 @@ class Files:
         self._cache = LruCache[Contents](_KEPT_BYTES, lambda contents: contents.nbytes)
 
     def contents(self, file: File) -> Contents:
-        return self._cache.get(file, lambda: read_dropped(file.path, file.changed))
+        return self._cache.get(file, lambda: read_dropped(file.path, file.changed, self.footprints))
 
     def news(self) -> News | None:
         """Reads the files that have something new. They will be read again until `mark_saved` is called."""
@@ -101,6 +118,7 @@ class Files:
             Observations.joined(part.observations for part in parts),
             Observations.joined(part.withdrawn for part in parts),
             [read for part in parts for read in part.read],
+            [pointings for part in parts for pointings in part.pointings],
         )
 
     def mark_saved(self, news: News) -> None:
@@ -120,9 +138,11 @@ class Files:
         before = self.read.get(file.name)
         contents = self.contents(file)
         observations = contents.observations
+        pointings = contents.pointings
         if self.is_replayed:
             is_same_file = before is not None and before.file == file
             observations = _between(observations, before.until if before and is_same_file else -np.inf, until)
+            pointings = pointings.filter(~(to_mjd(pointings["time"].to_numpy()) > until))
         # A name's seniority goes by when it was read, since a copied file may keep an old time.
         arrival = np.full(observations.reports.num_rows, time.time())
         observations = observations._replace(
@@ -138,9 +158,12 @@ class Files:
             last_mjd=np.fmax.reduce(moments, initial=np.nan),
             until=until,
             next_mjd=moments[moments > until].min(initial=np.inf),
-            open_end=(_checksum(data), observations) if data and not data.endswith((b"\n", b"\r")) else None,
+            open_end=(_checksum(data), contents) if data and not data.endswith((b"\n", b"\r")) else None,
         )
-        return News(observations, _cut_short(before, data), [read])
+        withdrawn = _cut_short(before, data)
+        has_pointings = pointings.num_rows or withdrawn.pointings.num_rows
+        of_pointings = [FilePointings(file, pointings, withdrawn.pointings)] if has_pointings else []
+        return News(observations, withdrawn.observations, [read], of_pointings)
 
 
 def _bytes_of(file: File) -> bytes:
@@ -156,13 +179,14 @@ def _checksum(data: bytes) -> bytes:
     return hashlib.sha256(data).digest()
 
 
-def _cut_short(before: ReadFile | None, data: bytes) -> Observations:
+def _cut_short(before: ReadFile | None, data: bytes) -> Contents:
     """All that a file gave when it was last read, if that turns out to have been in the middle of a line."""
+    nothing = Contents(Observations(), Counter())
     if before is None or before.open_end is None:
-        return Observations()
-    checksum, observations = before.open_end
+        return nothing
+    checksum, contents = before.open_end
     has_grown = len(data) > before.file.size and _checksum(data[: before.file.size]) == checksum
-    return observations if has_grown else Observations()
+    return contents if has_grown else nothing
 
 
 def _between(observations: Observations, since: float, until: float) -> Observations:

@@ -9,7 +9,7 @@ from gwhostdb.errors import ServiceError
 from gwhostdb.feeds.brokers import KNOWN_ASTEROIDS, Broker, Listed, name_in, rows_in
 from gwhostdb.feeds.search import SearchCone
 from gwhostdb.net.client import Client, host_of
-from gwhostdb.tables.dates import JD_OF_MJD_ZERO, from_mjd
+from gwhostdb.tables.time_scales import JD_OF_MJD_ZERO, from_mjd
 
 _ZTF = "https://api.ztf.fink-portal.org/api/v1"
 _RUBIN = "https://api.lsst.fink-portal.org/api/v1"

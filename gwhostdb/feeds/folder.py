@@ -10,11 +10,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gwhostdb.feeds.files import Files, ReadFile
+from gwhostdb.feeds.folder_pointings import PointingFiles, SavedPointings
 from gwhostdb.feeds.light_curves import NEVER_SEEN
 from gwhostdb.feeds.search import Feed, Found, Search, unix_to_mjd
 from gwhostdb.net.client import Client
 from gwhostdb.phrases import counted
-from gwhostdb.tables.dates import from_mjd, to_mjd
+from gwhostdb.tables.time_scales import from_mjd, to_mjd
 from gwhostdb.tables.values import floats, present
 from gwhostdb.transients.names import identities, identity_of
 from gwhostdb.transients.objects import SAME_OUTBURST_DAYS
@@ -32,6 +33,8 @@ _TOO_OLD = "with no date, in a file from before the merger"
 class Saved(Protocol):
     """Where all that the files have said is kept."""
 
+    @property
+    def pointings(self) -> SavedPointings: ...
     def add(self, new: Observations, withdrawn: Observations) -> None: ...
     def identities(self) -> list[str]: ...
     def read(self, identities: Collection[str]) -> Observations: ...
@@ -68,6 +71,7 @@ class Folder:
     def __init__(self, files: Files, saved: Saved) -> None:
         self._files = files
         self._saved = saved
+        self._pointings = PointingFiles(saved.pointings, files.footprints, files.is_replayed)
         self._rounds: deque[_Round] = deque(maxlen=_ROUNDS_REMEMBERED)
         self._n_rounds = 0
         self._takers: dict[
@@ -98,6 +102,7 @@ class Folder:
             )  # a replay reads in parts
             progress.unwanted[source] = counts + (earlier or Counter())
         progress.n_rounds = n_rounds
+        yield from self._pointings.offer(search)
         self._report(search, progress)
 
     def _save_news(self) -> None:
@@ -105,6 +110,8 @@ class Folder:
         if news is None:
             return
         self._saved.add(news.observations, news.withdrawn)
+        for pointings in news.pointings:
+            self._pointings.save(pointings)
         self._files.mark_saved(news)
         sources = {read.file.name for read in news.read}
         for source in sources:
@@ -194,7 +201,12 @@ class Folder:
         search.remarks.clear()
         search.left_out.clear()
         for source, read in self._files.read.items():
-            for kind, counts in (("unread", read.left_out), ("unwanted", progress.unwanted.get(source))):
+            left_out = {
+                "unread": read.left_out,
+                "unwanted": progress.unwanted.get(source),
+                "pointings": self._pointings.unwanted(search).get(source),
+            }
+            for kind, counts in left_out.items():
                 if counts:
                     search.left_out[source, kind] = counts
             if read.problem and self._concerns(read, search):

@@ -10,8 +10,8 @@ import pyarrow.compute as pc
 from gwhostdb.arrays import first_of_each
 from gwhostdb.inputs.photometry.read import read_photometry
 from gwhostdb.sky.bands import band_named
-from gwhostdb.tables.dates import from_mjd
 from gwhostdb.tables.log import ReadLog
+from gwhostdb.tables.time_scales import from_mjd
 from gwhostdb.tables.values import floats, present
 from gwhostdb.transients.names import identities, numbered, standard_spelling
 from gwhostdb.transients.reports import as_reports

@@ -2,19 +2,21 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from gwhostdb.net.client import Client
 from gwhostdb.settings import Settings
 from gwhostdb.sky import healpix
+from gwhostdb.sky.footprint import Footprint
 from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.sky.region import Region
-from gwhostdb.tables.dates import to_mjd
+from gwhostdb.tables.time_scales import to_mjd
 from gwhostdb.transients.reports import Observations
 from gwhostdb.transients.select import in_region, outside_reason
 
@@ -48,12 +50,21 @@ class SearchCone(NamedTuple):
         return healpix.radec_to_hpx(ra, dec) >> healpix.shift(self.order) == self.cell
 
 
+class FoundPointings(NamedTuple):
+    """All of one file's pointings that are for a search. They replace those that it gave earlier."""
+
+    file_name: str
+    rows: pa.Table  # with the schema `POINTINGS`
+    footprints: Mapping[str, Footprint]  # that of its rows that name no instrument, if there is one
+
+
 class Found(NamedTuple):
     """One step of a poll. Once its reports and points are saved, `marks` are added to the search's `seen`."""
 
     observations: Observations = Observations()
     marks: Mapping[str, Any] = {}
     withdrawn: Observations | None = None  # what the feed gave earlier, and now takes back
+    pointings: Sequence[FoundPointings] = ()
 
 
 @dataclass

@@ -16,7 +16,7 @@ from gwhostdb.feeds.search import Feed, Found, Search
 from gwhostdb.mirror.fetch.tns import Server
 from gwhostdb.mirror.recipe import Recipe, load_recipe
 from gwhostdb.net.client import Client, Refused, TemporaryFault
-from gwhostdb.tables.dates import from_mjd, to_mjd
+from gwhostdb.tables.time_scales import from_mjd, to_mjd
 from gwhostdb.transients.lists import ReportList
 from gwhostdb.transients.names import iau_designation, identity_of
 from gwhostdb.transients.precedence import discovery_mjd

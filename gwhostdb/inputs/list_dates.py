@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gwhostdb.errors import InputError
-from gwhostdb.tables import dates, values
+from gwhostdb.tables import dates, time_scales, values
 from gwhostdb.tables.batch import Batch
 from gwhostdb.tables.metadata import ColumnMetadata
 from gwhostdb.tables.reading import Reading
@@ -31,7 +31,7 @@ def discovery_dates(batch: Batch, reading: Reading) -> dates.Dates:
     if heading == PEAK_HEADING:
         reading.log.note(f"{reading.log.label} has no discovery dates; the time of peak stands in for them")
         days, is_bad = values.as_numbers(batch.table[heading])
-        return dates.Dates(dates.from_mjd(days + _PEAK_MJD_ZERO), is_bad, none_bare)
+        return dates.Dates(time_scales.from_mjd(days + _PEAK_MJD_ZERO), is_bad, none_bare)
 
     found = _with_clock_column(batch, reading) or dates_in(batch, reading, "discovered")
     if found.date_only.any():
@@ -40,7 +40,7 @@ def discovery_dates(batch: Batch, reading: Reading) -> dates.Dates:
         return found
     times = found.times.copy()
     if reading.options.date_only == "end":
-        times[found.date_only] += dates.DAY - np.timedelta64(1, "ms")
+        times[found.date_only] += time_scales.DAY - np.timedelta64(1, "ms")
     return dates.Dates(times, found.bad, none_bare)
 
 

@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from gwhostdb.live import journal_rows
 from gwhostdb.live.journal import Journal
+from gwhostdb.live.pointing_archive import FolderPointings
 from gwhostdb.transients import corrections
 from gwhostdb.transients.objects import are_elsewhere, nearest_namesakes
 from gwhostdb.transients.reports import Observations
@@ -59,6 +60,7 @@ class FolderArchive(Archive):
 
     def __init__(self, journal: Journal) -> None:
         super().__init__(journal, event="")
+        self.pointings = FolderPointings(journal)
 
     def add(self, new: Observations, withdrawn: Observations) -> None:
         """Keeps what some files now say, in place of what they said of the same things, and of what is `withdrawn`."""
@@ -80,6 +82,7 @@ class FolderArchive(Archive):
         return [identity for (identity,) in self._select("SELECT identity FROM observations WHERE event = ?")]
 
     def forget_before(self, unix_time: float) -> None:
-        """Deletes the names of which no file has said anything since a time."""
+        """Deletes the pointings, and the names, of which no file has said anything since a time."""
+        self.pointings.forget_before(unix_time)
         rows = self._select("SELECT identity FROM observations WHERE event = ? AND saved < ?", unix_time)
         self.replace([identity for (identity,) in rows], Observations())

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from gwhostdb.live.logbook import Logbook
 from gwhostdb.live.roster import Change
 from gwhostdb.live.score_cache import SavedScores, ScoreCache
 from gwhostdb.live.view import Directory
@@ -16,7 +17,7 @@ from gwhostdb.ranking.ranker import Ranker
 from gwhostdb.results.summary import Ranking
 from gwhostdb.results.writers import records
 from gwhostdb.scoring.scene import Context
-from gwhostdb.tables.dates import to_mjd
+from gwhostdb.tables.time_scales import to_mjd
 from gwhostdb.transients.lists import TransientList
 
 
@@ -51,6 +52,7 @@ class Board:
         self._ranker.add(transients)
         self._ranker.settle()
         self.directory = Directory(transients)
+        self.pointings = Logbook()
 
     @property
     def n_background(self) -> int:
@@ -74,6 +76,22 @@ class Board:
         shown = shown.append_column("p_value", pa.array(self._ranker.p_values(trial.rows), from_pandas=True))
         handles = [handle for handle in change.transients["handle"] if handle not in trial.left_out]
         return ScoredChange(dict(zip(handles, records(shown), strict=True)), trial.left_out)
+
+    def take_pointings(self, logbook: Logbook, save: Callable[[], None] = lambda: None) -> None:
+        """Measures the event's pointings, and keeps them only if that works and so does `save`.
+
+        It takes seconds and touches no score, so other threads may use the board meanwhile, one at a time.
+        """
+        self._measure(logbook)
+        try:
+            save()
+        except Exception:
+            self._measure(self.pointings)
+            raise
+        self.pointings = logbook
+
+    def _measure(self, logbook: Logbook) -> None:
+        self._ranker.set_pointings(logbook.ours, logbook.footprints, logbook.others)
 
     def settle(self) -> None:
         """Scores whatever is waiting to be."""

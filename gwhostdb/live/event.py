@@ -1,4 +1,4 @@
-"""One event: its state, its transients and its scores, kept in step with the journal."""
+"""One event: its state, its transients, its pointings and its scores, kept in step with the journal."""
 
 import dataclasses
 import threading
@@ -10,10 +10,13 @@ import numpy as np
 
 from gwhostdb.api import Store
 from gwhostdb.errors import GwhostdbError, LimitError, StoreError
+from gwhostdb.inputs.pointings.given import GivenFootprints
 from gwhostdb.live.archive import Archive, FolderArchive
 from gwhostdb.live.board import Board
 from gwhostdb.live.generations import Generations
 from gwhostdb.live.journal import EventState, Journal, JournalError
+from gwhostdb.live.logbook import Logbook, Source, Way
+from gwhostdb.live.pointing_archive import FolderPointings, read_logbook, save_logbook
 from gwhostdb.live.receipt import Receipt, account_for
 from gwhostdb.live.roster import Change, Roster
 from gwhostdb.live.uploads import Upload
@@ -22,6 +25,7 @@ from gwhostdb.scoring.earlier import is_earlier
 from gwhostdb.scoring.scene import Context
 from gwhostdb.settings import Settings
 from gwhostdb.sky.gw_event import GWEvent
+from gwhostdb.tables.log import quoted
 from gwhostdb.transients.notes import Note
 from gwhostdb.transients.reports import Observations, Record
 
@@ -66,6 +70,7 @@ class Event:
         generations: Generations,
         settings: Settings,
         own_background: bool,
+        footprints: GivenFootprints,
     ) -> None:
         self.state = state
         self.last_used = 0.0  # by `time.monotonic`
@@ -81,6 +86,7 @@ class Event:
         self._generations = generations
         self._settings = settings
         self._own_background = own_background
+        self._footprints = footprints
         self._scored_at = 0.0
         self._rescoring = threading.RLock()  # held for seconds, and always taken first
         self._lock = threading.Lock()  # guards all that follows
@@ -248,12 +254,56 @@ class Event:
 
         self._with_board(work)
 
+    def pointings(self) -> Logbook:
+        """Its pointings and their footprints, as they now are."""
+        return self._with_board(lambda board: board.pointings)
+
+    def change_pointings(self, change: Callable[[Logbook], Logbook]) -> Logbook:
+        """Measures and keeps what `change` makes of the event's pointings. If anything raises, they stay as they were.
+
+        Meanwhile transients are taken, and the event answers with the old coverage.
+        """
+        with self._rescoring:
+            old = self.pointings()
+            new = change(old).with_options(self._footprints)
+            if new is old:
+                return old
+            self.catch_up()  # a clean-up may have deleted the files of an older generation
+            board = self._with_board(lambda board: board)
+            try:
+                board.take_pointings(new, lambda: save_logbook(self._journal, self.state.name, new, old))
+            finally:
+                with self._lock:
+                    self._view = None
+            return new
+
+    def delete_pointings(self, source_name: str | None) -> None:
+        """Forgets the pointings of one source, or of all. So does the folder, until a file gives them again."""
+
+        def is_unwanted(source: Source) -> bool:
+            return source_name in (None, source.name)
+
+        with self._rescoring:
+            old = self.pointings()
+            unwanted = list(filter(is_unwanted, old.logs))
+            if source_name is not None and not unwanted:
+                raise UnknownError(
+                    f"{self.state.name} has no pointings from {quoted(source_name)}",
+                    advice="its coverage lists the sources",
+                )
+            for source in unwanted:
+                if source.way == Way.FOLDER:
+                    FolderPointings(self._journal).withdraw(source.name, old.rows_of(source))
+            self.change_pointings(lambda logbook: logbook.without(is_unwanted))
+
     def view(self) -> View:
         """The event as it now is, with its ranking."""
 
         def work(board: Board) -> View:
             if self._view is None:
-                self._view = View(self.state, board.ranking(), board.directory, self._roster.notes)
+                self._view = View(
+                    self.state, board.ranking(), board.directory, self._roster.notes, board.pointings
+                )
                 self.fault = ""
             elif self._view.state != self.state:
                 self._view = self._view.with_state(self.state)
@@ -370,6 +420,14 @@ class Event:
             mock=state.mock,
         )
 
+    def _saved_pointings(self) -> Logbook:
+        """The journal's pointings, with the footprints that the service has now been started with."""
+        saved = read_logbook(self._journal, self.state.name)
+        renewed = saved.with_options(self._footprints)
+        if renewed is not saved:
+            save_logbook(self._journal, self.state.name, renewed, saved)
+        return renewed
+
     def _rescore(self, state: EventState, upload: Upload | None = None, keeps_scores: bool = False) -> None:
         """Makes a new board, and only then takes on the new state. The caller holds `_rescoring`.
 
@@ -387,12 +445,15 @@ class Event:
             else:
                 transients = self._roster.all_transients()
             older = old.scores.saved(old.context) if old and keeps_scores else None
+            pointings = old.pointings if old else self._saved_pointings()
             self._late = []
 
         def new_board(store: Store) -> Board:
-            return Board(
-                Context.of(store._snapshot, event, settings), transients, self._own_background, older
-            )
+            context = Context.of(store._snapshot, event, settings)
+            board = Board(context, transients, self._own_background, older)
+            if pointings.size:
+                board.take_pointings(pointings)
+            return board
 
         try:
             self._take_on(self._generations.use(new_board), state, upload)

@@ -5,6 +5,7 @@ import threading
 from collections import defaultdict
 from collections.abc import Iterator
 
+from gwhostdb.inputs.pointings.given import GivenFootprints
 from gwhostdb.live.event import Event, UnknownError
 from gwhostdb.live.generations import Generations
 from gwhostdb.live.journal import EventState, Journal
@@ -21,9 +22,18 @@ class Events:
     """The service's events, by name. A thread of its own rescores them when the store changes."""
 
     def __init__(
-        self, journal: Journal, generations: Generations, settings: Settings, own_background: bool = False
+        self,
+        journal: Journal,
+        generations: Generations,
+        settings: Settings,
+        own_background: bool = False,
+        footprints: GivenFootprints | None = None,
     ) -> None:
-        """With `own_background`, an event's own background is used in place of the store's, and not beside it."""
+        """With `own_background`, an event's own background is used in place of the store's, and not beside it.
+
+        `footprints` are for the pointings of every event.
+        """
+        self.footprints = footprints or GivenFootprints()
         self.journal = journal
         self.targets = Targets()
         self._generations = generations
@@ -37,7 +47,9 @@ class Events:
         self._last_complaint = ""
 
     def _new_event(self, state: EventState) -> Event:
-        return Event(state, self.journal, self._generations, self._settings, self._own_background)
+        return Event(
+            state, self.journal, self._generations, self._settings, self._own_background, self.footprints
+        )
 
     def __getitem__(self, name: str) -> Event:
         event = self._events.get(name)

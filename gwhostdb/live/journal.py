@@ -18,7 +18,16 @@ from gwhostdb.transients.notes import Note
 
 _FORMAT_VERSION = 2
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
-_TABLES_BY_EVENT = ("events", "uploads", "observations", "places", "notes", "progress")
+_TABLES_BY_EVENT = (
+    "events",
+    "uploads",
+    "observations",
+    "places",
+    "notes",
+    "progress",
+    "pointings",
+    "footprints",
+)
 
 
 class JournalError(StoreError):

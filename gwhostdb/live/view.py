@@ -13,6 +13,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from gwhostdb.live.journal import EventState
+from gwhostdb.live.logbook import Logbook
 from gwhostdb.results.summary import Ranking
 from gwhostdb.tables.values import present
 from gwhostdb.transients.handles import NameIndex
@@ -87,12 +88,13 @@ class Directory:
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """An event's state, ranking, transients and notes at one moment. Nothing in it changes."""
+    """An event's state, ranking, transients, notes and pointings at one moment. Nothing in it changes."""
 
     state: EventState
     ranking: Ranking
     directory: Directory  # of all its transients, those left out of the ranking too
     notes: tuple[Note, ...]
+    pointings: Logbook
     serial: int = field(default_factory=lambda: next(_serials))  # another for each view
 
     def with_state(self, state: EventState) -> View:

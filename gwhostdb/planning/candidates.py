@@ -4,10 +4,9 @@ import numpy as np
 
 from gwhostdb.planning.magnitudes import Forecaster
 from gwhostdb.planning.targets import LIMIT_BAND, Chosen, Shortlist
-from gwhostdb.ranking.explanation import Workings
+from gwhostdb.ranking.explanation import workings_of
 from gwhostdb.results.summary import Ranking
 from gwhostdb.sky.horizon import Night
-from gwhostdb.transients.lists import TransientList
 
 # The flags that speak against a candidate, under the reason that is given for leaving it out.
 _DOUBTS = {
@@ -41,16 +40,11 @@ def choose_candidates(
     if windows is None:
         return Chosen([], shortlist.left_out)
 
-    mags = forecaster.of_candidates(_transients_of(ranking).take(rows[shortlist.rows]), windows.best_time)
+    mags = forecaster.of_candidates(
+        workings_of(ranking).transients.take(rows[shortlist.rows]), windows.best_time
+    )
     if limit_mag is not None:
         remains = shortlist.strike_faint(mags[:, LIMIT_BAND], limit_mag)
         windows = windows[remains]
         mags = mags[remains]
     return shortlist.chosen(windows, mags)
-
-
-def _transients_of(ranking: Ranking) -> TransientList:
-    """The ranking's transients with their photometry, in its order."""
-    workings = ranking._workings
-    assert isinstance(workings, Workings)
-    return workings.transients

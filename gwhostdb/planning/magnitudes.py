@@ -10,7 +10,7 @@ from gwhostdb.scoring.outlook import LightCurve, MapDistances, MapExpectations
 from gwhostdb.scoring.scene import Context, sight_lines
 from gwhostdb.sky import dust
 from gwhostdb.sky.cosmology import distance_modulus
-from gwhostdb.tables.dates import from_mjd
+from gwhostdb.tables.time_scales import from_mjd
 from gwhostdb.transients.lists import TransientList
 from gwhostdb.transients.select import days_after
 

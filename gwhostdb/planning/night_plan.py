@@ -19,12 +19,14 @@ from gwhostdb.results.summary import Ranking
 from gwhostdb.scoring.scene import Context
 from gwhostdb.sky.footprint import Footprint
 from gwhostdb.sky.horizon import ASTRONOMICAL_DEG, Night, Site
-from gwhostdb.tables.dates import to_mjd
+from gwhostdb.tables.time_scales import to_mjd
+
+BRIGHTEST_LIMIT = 5.0
+FAINTEST_LIMIT = 35.0
 
 # Astropy's built-in ephemeris covers 1900 to 2100, and a night is sought a few days to either side.
 _EARLIEST = np.datetime64("1900-01-05")
 _LATEST = np.datetime64("2099-12-27")
-_LIMIT_RANGE = (5.0, 35.0)
 _LEAST_MISSED = 1e-9
 
 
@@ -102,12 +104,17 @@ def plan_night(
     )
 
 
+def check_time(at: np.datetime64, option: str) -> None:
+    """Raises InputError, which names the option that gave it, for a time that no plan can be made for."""
+    if not _EARLIEST <= at <= _LATEST:
+        raise InputError(f"{option} is {at.astype('M8[s]')}", advice="give a time between 1900 and 2100")
+
+
 def check_time_and_limit(at: np.datetime64, limit_mag: float | None) -> None:
     """Raises InputError for a time or a depth that no plan can be made for."""
-    if not _EARLIEST <= at <= _LATEST:
-        raise InputError(f"--at is {at.astype('M8[s]')}", advice="give a time between 1900 and 2100")
-    brightest, faintest = _LIMIT_RANGE
-    if limit_mag is not None and not brightest <= limit_mag <= faintest:
+    check_time(at, "--at")
+    if limit_mag is not None and not BRIGHTEST_LIMIT <= limit_mag <= FAINTEST_LIMIT:
         raise InputError(
-            f"--limit-mag is {limit_mag:g}", advice=f"give a magnitude from {brightest:g} to {faintest:g}"
+            f"--limit-mag is {limit_mag:g}",
+            advice=f"give a magnitude from {BRIGHTEST_LIMIT:g} to {FAINTEST_LIMIT:g}",
         )

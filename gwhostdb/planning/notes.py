@@ -10,7 +10,7 @@ from gwhostdb.results.summary import Ranking
 from gwhostdb.scoring import kilonova_notes
 from gwhostdb.scoring.scene import Context
 from gwhostdb.sky.horizon import ASTRONOMICAL_DEG, MINUTES_A_DAY, Night, Site
-from gwhostdb.tables.dates import to_mjd
+from gwhostdb.tables.time_scales import to_mjd
 from gwhostdb.transients.select import days_after
 
 _LATE_DAYS = 14.0  # the templates end here

@@ -11,8 +11,8 @@ from gwhostdb.results.provenance import provenance
 from gwhostdb.results.summary import Ranking
 from gwhostdb.results.table import Result
 from gwhostdb.scoring.scene import Context
-from gwhostdb.tables.dates import from_mjd
 from gwhostdb.tables.log import ReadLog
+from gwhostdb.tables.time_scales import from_mjd
 
 _COLUMNS = pa.schema(
     [

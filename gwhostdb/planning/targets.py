@@ -7,7 +7,7 @@ import numpy as np
 
 from gwhostdb.sky.bands import band_named
 from gwhostdb.sky.horizon import USABLE_DEG, Night, Windows
-from gwhostdb.tables.dates import from_mjd
+from gwhostdb.tables.time_scales import from_mjd
 
 Kind = Literal["candidate", "galaxy"]
 

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from gwhostdb.inputs.list_columns import class_columns
-from gwhostdb.tables.dates import to_mjd
+from gwhostdb.tables.time_scales import to_mjd
 from gwhostdb.transients.lists import TransientList
 from gwhostdb.transients.photometry import OwnedPoints
 

@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from gwhostdb.errors import InputError
 from gwhostdb.model import redshifts
 from gwhostdb.model.localisation import draw_samples
 from gwhostdb.model.prior import distance_prior
 from gwhostdb.model.redshifts import HostDistances
 from gwhostdb.model.sightlines import SightLines
+from gwhostdb.results.summary import Ranking
 from gwhostdb.results.writers import records
 from gwhostdb.scoring.batches import score_scene
 from gwhostdb.scoring.outlook import LightCurve
@@ -164,3 +166,13 @@ def _explain(context: Context, transient: TransientList) -> Explanation:
         transient.rows["z"][0].as_py(),
         other_host,
     )
+
+
+def workings_of(ranking: Ranking) -> Workings:
+    """Return the map, the store and the settings behind a ranking. One that was unpickled has none."""
+    workings = getattr(ranking, "_workings", None)
+    if not isinstance(workings, Workings):
+        raise InputError(
+            "figures need the map and the store too", advice="give the Ranking that `Store.rank` returned"
+        )
+    return workings

@@ -13,9 +13,9 @@ from gwhostdb.phrases import counted
 from gwhostdb.ranking.as_of import AsOf
 from gwhostdb.store.snapshot import Snapshot
 from gwhostdb.store.transients import stored_points
-from gwhostdb.tables.dates import to_mjd
 from gwhostdb.tables.log import ReadLog
 from gwhostdb.tables.options import ReadOptions
+from gwhostdb.tables.time_scales import to_mjd
 from gwhostdb.tables.values import floats
 from gwhostdb.transients import photometry
 from gwhostdb.transients.lists import TransientList

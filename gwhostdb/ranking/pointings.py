@@ -19,7 +19,7 @@ from gwhostdb.scoring.curves import listed_magnitudes
 from gwhostdb.scoring.own_search import OwnSearch
 from gwhostdb.scoring.scene import Context
 from gwhostdb.sky.footprint import Footprint
-from gwhostdb.tables.dates import DAY
+from gwhostdb.tables.time_scales import DAY
 from gwhostdb.tables.values import floats
 from gwhostdb.transients.lists import TransientList
 

@@ -6,23 +6,13 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from gwhostdb.errors import InputError
-from gwhostdb.ranking.explanation import Explanation, Workings
+from gwhostdb.ranking.explanation import Explanation, workings_of
 from gwhostdb.report import style
 from gwhostdb.results.summary import Ranking
 from gwhostdb.results.writers import records
 from gwhostdb.tables.log import quoted
 
 LABELLED = 5  # candidates that are numbered in a figure
-
-
-def workings_of(ranking: Ranking) -> Workings:
-    """Return the map, the store and the settings behind a ranking. One that was unpickled has none."""
-    workings = getattr(ranking, "_workings", None)
-    if not isinstance(workings, Workings):
-        raise InputError(
-            "figures need the map and the store too", advice="give the Ranking that `Store.rank` returned"
-        )
-    return workings
 
 
 def row_indices(ranking: Ranking, role: str = "candidate") -> np.ndarray:

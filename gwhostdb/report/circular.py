@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 from gwhostdb.live.view import View
 from gwhostdb.phrases import counted
+from gwhostdb.ranking.explanation import workings_of
 from gwhostdb.report import words
-from gwhostdb.report.candidates import candidate_handles, workings_of
+from gwhostdb.report.candidates import candidate_handles
 from gwhostdb.report.rows import explained
 from gwhostdb.report.search_words import of_own_search
 from gwhostdb.results.cells import number_text, printable

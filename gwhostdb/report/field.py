@@ -7,9 +7,9 @@ import pyarrow as pa
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from gwhostdb.ranking.explanation import Explanation
+from gwhostdb.ranking.explanation import Explanation, workings_of
 from gwhostdb.report import style
-from gwhostdb.report.candidates import look_up, workings_of
+from gwhostdb.report.candidates import look_up
 from gwhostdb.results.cells import number_text
 from gwhostdb.results.summary import Ranking
 from gwhostdb.sky import sphere

@@ -7,8 +7,8 @@ import io
 import os
 from typing import Any, NamedTuple
 
+from gwhostdb.ranking.explanation import workings_of
 from gwhostdb.report import style
-from gwhostdb.report.candidates import workings_of
 from gwhostdb.report.figures import each_figure, leading_numbers
 from gwhostdb.report.rows import asset, explained, flags_in, score_headings, table_rows, templates
 from gwhostdb.report.search_words import coverage_rows

@@ -8,8 +8,9 @@ import jinja2
 
 from gwhostdb.inputs.list_columns import shown_columns
 from gwhostdb.phrases import percent
+from gwhostdb.ranking.explanation import workings_of
 from gwhostdb.report import words
-from gwhostdb.report.candidates import look_up, row_indices, workings_of
+from gwhostdb.report.candidates import look_up, row_indices
 from gwhostdb.report.field import LETTERS
 from gwhostdb.report.links import links
 from gwhostdb.results.cells import UNLIKELY_HOST, cell_text, other_host

@@ -8,7 +8,7 @@ from gwhostdb.coverage.depths import has_depth
 from gwhostdb.coverage.measure import Covered, SearchCoverage
 from gwhostdb.coverage.search import Instrument
 from gwhostdb.phrases import counted, percent, square_degrees
-from gwhostdb.report.candidates import workings_of
+from gwhostdb.ranking.explanation import workings_of
 from gwhostdb.results.summary import Ranking
 
 _MOST_BANDS = 8

@@ -4,8 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from gwhostdb.model.significance import p_values
+from gwhostdb.ranking.explanation import workings_of
 from gwhostdb.report import style
-from gwhostdb.report.candidates import mark_candidates, row_indices, workings_of
+from gwhostdb.report.candidates import mark_candidates, row_indices
 from gwhostdb.results.summary import Ranking
 
 _DECADES = 10  # the widest range of scores that is shown

@@ -9,8 +9,9 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from gwhostdb.errors import InputError
 from gwhostdb.phrases import square_degrees
+from gwhostdb.ranking.explanation import workings_of
 from gwhostdb.report import projection, style
-from gwhostdb.report.candidates import LABELLED, mark_candidates, number_labels, row_indices, workings_of
+from gwhostdb.report.candidates import LABELLED, mark_candidates, number_labels, row_indices
 from gwhostdb.report.search_fields import draw_fields
 from gwhostdb.results.summary import Ranking
 from gwhostdb.sky.skymap import SkyMap

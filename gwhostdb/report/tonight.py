@@ -8,7 +8,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from gwhostdb.report import style
 from gwhostdb.sky.horizon import MINUTES_A_DAY, NAUTICAL_DEG, USABLE_DEG, Site, Windows
-from gwhostdb.tables.dates import from_mjd
+from gwhostdb.tables.time_scales import from_mjd
 
 
 def _clock(mjd: float) -> str:

@@ -20,6 +20,8 @@ from gwhostdb.service.lookups import lookup_routes
 from gwhostdb.service.observatory import Observatory
 from gwhostdb.service.observer_routes import observer_routes
 from gwhostdb.service.page_routes import page_routes
+from gwhostdb.service.plan_routes import plan_routes
+from gwhostdb.service.pointing_routes import pointing_routes
 from gwhostdb.service.problems import add_error_handlers
 from gwhostdb.service.turns import Turns
 from gwhostdb.settings import Settings
@@ -62,8 +64,14 @@ def create_app(
         )
     generations = Generations(store)
     option = "the key `events` in its configuration" if watch else "--events"
-    events = Events(Journal(journal, option), generations, settings, own_background=watch is not None)
     observatory = observatory or Observatory()
+    events = Events(
+        Journal(journal, option),
+        generations,
+        settings,
+        own_background=watch is not None,
+        footprints=observatory.footprints,
+    )
     in_turn = Turns(events)
 
     @asynccontextmanager
@@ -84,6 +92,8 @@ def create_app(
     for router in (
         lookup_routes(generations, settings, observatory.status),
         event_routes(events, in_turn),
+        pointing_routes(events, in_turn),
+        plan_routes(events, observatory, in_turn),
         observer_routes(events, observatory.status, in_turn),
     ):
         app.include_router(router, dependencies=[Depends(_refuse_unknown_parameters)])

@@ -33,7 +33,7 @@ _UPLOAD_OPENAPI = {
 }
 
 
-def _event_json(state: EventState) -> dict[str, object]:
+def event_json(state: EventState) -> dict[str, object]:
     """Returns the public fields of an event's state."""
     return {name: getattr(state, name) for name in replies.Event.model_fields}
 
@@ -52,7 +52,7 @@ def _ranking_json(view: View, with_background: bool, most_rows: int | None) -> d
     summary_fields = {key: value for key, value in vars(summary).items() if key != "cross_pairs"}
     summary_fields["diagnostics"] = [as_record(item) for item in summary.diagnostics]
     return {
-        "event": _event_json(view.state),
+        "event": event_json(view.state),
         "store_generation": ranking.meta["store_generation"],
         "verdict": verdict,
         "summary": summary_fields,
@@ -79,15 +79,15 @@ def event_routes(events: Events, in_turn: Turns) -> APIRouter:
         state, changed = await to_thread.run_sync(
             events.post, content, name, time, model, limiter=upload_limiter
         )
-        return JSONResponse({"event": _event_json(state), "changed": changed})
+        return JSONResponse({"event": event_json(state), "changed": changed})
 
     @router.get("", responses=replies.documented(replies.Events))
     def list_events() -> JSONResponse:
-        return JSONResponse({"events": [_event_json(state) for state in events.states()]})
+        return JSONResponse({"events": [event_json(state) for state in events.states()]})
 
     @router.get("/{name}", responses=replies.documented(replies.Event))
     def get_event(name: EventName) -> JSONResponse:
-        return JSONResponse(_event_json(events[name].state))
+        return JSONResponse(event_json(events[name].state))
 
     @router.delete("/{name}", status_code=204, responses=replies.ERRORS)
     @in_turn
@@ -101,7 +101,7 @@ def event_routes(events: Events, in_turn: Turns) -> APIRouter:
         """Mark an event as retracted, as posting its retraction does."""
         event = events[name]
         changed = event.update(None)  # None stands for a retraction
-        return JSONResponse({"event": _event_json(event.state), "changed": changed})
+        return JSONResponse({"event": event_json(event.state), "changed": changed})
 
     @router.post("/{name}/transients", responses=replies.documented(replies.Scores))
     @in_turn
@@ -110,7 +110,7 @@ def event_routes(events: Events, in_turn: Turns) -> APIRouter:
         readable, refused = split_refused(transients)
         receipt = events[name].add(readable)
         reply = {
-            "event": _event_json(receipt.state),
+            "event": event_json(receipt.state),
             "store_generation": receipt.store_generation,
             "n_background": receipt.n_background,
             "rows": receipt.rows,

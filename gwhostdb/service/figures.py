@@ -61,14 +61,14 @@ class Figures:
     def _version(self, view: View, kind: str, transient: Transient | None) -> str:
         """Returns a short hash of what a figure shows.
 
-        The map is drawn again for new leaders, and for other candidates only once there are a tenth more.
+        The map is drawn again for new leaders or pointings, and for other candidates only once there are a tenth more.
         """
         shown: object
         if transient is None:
             places = row_indices(view.ranking)
             leaders = list(view.ranking["name"][places[:LABELLED]])
             rough_count = int(10 * math.log1p(len(places)))
-            shown = (leaders, rough_count)
+            shown = (leaders, rough_count, view.pointings.serial if view.pointings.size else None)
         elif kind == "tonight":
             shown = self.tonight(transient)
         else:

@@ -14,7 +14,7 @@ class _KindFields(NamedTuple):
     optional: tuple[str, ...] = ()
 
 
-_COMMON_FIELDS = ("name", "kind", "text")
+_COMMON_FIELDS = ("name", "kind", "text", "author")
 _FIELDS_OF_KIND = {
     "measurement": _KindFields("point"),
     "class": _KindFields("type"),
@@ -40,6 +40,7 @@ class Note(BaseModel):
     text: str | None = Field(
         None, max_length=1000, pattern=PLAIN_TEXT, description="A remark, or why it is ruled out"
     )
+    author: str | None = Field(None, max_length=200, pattern=PLAIN_TEXT, description="Who says so")
     point: Point | None = None
     type: str | None = Field(None, max_length=200, pattern=PLAIN_TEXT)
     z: float | None = Field(None, gt=0, lt=20, description="Heliocentric, from a spectrum")

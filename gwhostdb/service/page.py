@@ -11,9 +11,13 @@ from gwhostdb.live.journal import EventState
 from gwhostdb.live.status import utc
 from gwhostdb.live.view import Transient, View
 from gwhostdb.net.images import FIELD_ARCSEC, survey_image
+from gwhostdb.phrases import counted
+from gwhostdb.ranking.explanation import workings_of
 from gwhostdb.report import words
-from gwhostdb.report.candidates import candidate_handles, workings_of
+from gwhostdb.report.candidates import candidate_handles
 from gwhostdb.report.rows import explained, flags_in, score_headings, table_rows, templates
+from gwhostdb.results.summary import left_out_text
+from gwhostdb.service.coverage import coverage_of
 from gwhostdb.service.figures import CANDIDATE_FIGURES, Figures
 from gwhostdb.service.observatory import Observatory
 from gwhostdb.tables.log import quoted
@@ -100,7 +104,7 @@ class Pages:
         return self._page("home", version=lines, details=lambda: {"events": lines})
 
     def event(self, event_name: str, most_rows: int) -> Page:
-        """Returns an event's page, with its leading candidates and the galaxies to point at."""
+        """Returns an event's page, with its leading candidates, its coverage and the galaxies to point at."""
         view = self._events[event_name].view()
         ranking = view.ranking
         workings = workings_of(ranking)
@@ -120,6 +124,9 @@ class Pages:
                 "scores": score_headings(ranking),
                 "flags": flags_in(rows),
                 "galaxies": galaxies,
+                "coverage": coverage_of(view) if view.pointings.size else None,
+                "counted": counted,
+                "left_out_text": left_out_text,
                 "sky": self._figures.url(view, "sky"),
             }
 

@@ -99,6 +99,43 @@ class Ranking(Rows):
     summary: Row
 
 
+class Pointings(BaseModel):
+    """What became of some posted pointings. `n_counted`, `left_out` and `refused` add up to its rows."""
+
+    event: Event
+    n_kept: int = Field(description="All the pointings that the event now has, of any source and status")
+    n_counted: int = Field(description="The posted rows that count for coverage")
+    left_out: dict[str, int] = Field(description="Those that are kept and do not count, by reason")
+    refused: dict[str, int] = Field(description="Those that are not kept, by reason")
+    bad_rows: list[str] = Field(description="A line for each that could not be read, up to 1,000")
+    warnings: list[str]
+    notes: list[str]
+
+
+class Coverage(Rows):
+    """What an event's pointings cover: a row for each instrument, and last a row for all."""
+
+    event: Event
+    left_out: dict[str, int] = Field(description="The pointings that do not count, by reason")
+    sources: dict[str, int] = Field(description="How many pointings each source has given")
+    warnings: list[str]
+    notes: list[str]
+
+
+class Plan(Rows):
+    """What to observe in one night: a row for each candidate, and then for each galaxy."""
+
+    event: Event
+    site: list[float] = Field(description="Latitude and longitude")
+    at: str
+    dark_from: str | None = Field(description="UTC. Null if it does not get dark")
+    dark_until: str | None
+    moon_lit: float | None = Field(description="The share of the Moon's disc that is lit")
+    left_out: dict[str, dict[str, int]] = Field(description="Counts by reason, for each kind of row")
+    warnings: list[str]
+    notes: list[str]
+
+
 class Notes(BaseModel):
     """What observers have said of an event's transients."""
 

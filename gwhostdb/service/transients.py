@@ -19,8 +19,9 @@ from pydantic import (
 )
 
 from gwhostdb.errors import InputError
-from gwhostdb.tables.dates import EARLIEST_MJD, JD_OF_MJD_ZERO
+from gwhostdb.tables.dates import EARLIEST_MJD
 from gwhostdb.tables.log import quoted
+from gwhostdb.tables.time_scales import JD_OF_MJD_ZERO
 from gwhostdb.transients.reports import Record
 from gwhostdb.transients.schema import COLUMNS, NUMBER, TEXT, TIME, Column
 

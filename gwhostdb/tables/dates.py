@@ -12,7 +12,6 @@ from gwhostdb.tables import values, zones
 from gwhostdb.tables.log import quoted
 from gwhostdb.tables.metadata import ColumnMetadata
 from gwhostdb.tables.time_scales import (
-    DAY,
     JD_OF_MJD_ZERO,
     NOT_A_TIME,
     SECONDS_PER_DAY,
@@ -23,20 +22,6 @@ from gwhostdb.tables.time_scales import (
 )
 from gwhostdb.tables.units import convert
 from gwhostdb.tables.written_dates import infer_order, parse_written
-
-__all__ = [
-    "DAY",
-    "EARLIEST_MJD",
-    "JD_OF_MJD_ZERO",
-    "Dates",
-    "explain_bad",
-    "from_astropy",
-    "from_mjd",
-    "parse_dates",
-    "parse_time",
-    "to_mjd",
-    "to_utc",
-]
 
 # Below this a number is more likely a spreadsheet's day count than an MJD, unless its column says so.
 EARLIEST_MJD = 50_000

@@ -10,7 +10,7 @@ import pyarrow as pa
 from gwhostdb.arrays import first_of_each
 from gwhostdb.sky.pairs import close_pairs
 from gwhostdb.sky.sphere import chord, separation, unit_vectors
-from gwhostdb.tables.dates import to_mjd
+from gwhostdb.tables.time_scales import to_mjd
 from gwhostdb.tables.values import equals, floats
 from gwhostdb.transients.names import iau_designation, numbered
 from gwhostdb.transients.schema import Origin

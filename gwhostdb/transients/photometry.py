@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from gwhostdb.arrays import first_of_each, runs
 from gwhostdb.sky import sphere
-from gwhostdb.tables.dates import from_mjd, to_mjd
+from gwhostdb.tables.time_scales import from_mjd, to_mjd
 from gwhostdb.tables.values import equals, floats, present
 from gwhostdb.transients.handles import NameIndex
 from gwhostdb.transients.names import identities, numbered

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gwhostdb.arrays import first_of_each
-from gwhostdb.tables.dates import to_mjd
+from gwhostdb.tables.time_scales import to_mjd
 from gwhostdb.tables.values import equals, floats, matches, present
 from gwhostdb.transients.classes import Meaning, rows_that_mean
 from gwhostdb.transients.names import IAU_NAME, numbered

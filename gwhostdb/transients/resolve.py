@@ -12,8 +12,8 @@ import pyarrow.compute as pc
 
 from gwhostdb.arrays import first_of_each
 from gwhostdb.sky.bands import band_named
-from gwhostdb.tables.dates import to_mjd
 from gwhostdb.tables.log import ReadLog
+from gwhostdb.tables.time_scales import to_mjd
 from gwhostdb.tables.values import equals, floats, present
 from gwhostdb.transients import objects, photometry, precedence
 from gwhostdb.transients.handles import distinct_names, renamed_rows

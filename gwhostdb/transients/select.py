@@ -12,7 +12,7 @@ from gwhostdb.sky.gw_event import GWEvent
 from gwhostdb.sky.region import Region
 from gwhostdb.sky.skymap import SkyMap
 from gwhostdb.tables import positions
-from gwhostdb.tables.dates import DAY
+from gwhostdb.tables.time_scales import DAY
 from gwhostdb.tables.values import present
 from gwhostdb.transients.lists import TransientList
 

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gwhostdb.tables.dates import to_mjd
+from gwhostdb.tables.time_scales import to_mjd
 from gwhostdb.tables.values import equals, floats, present
 from gwhostdb.transients.names import identity_of
 from gwhostdb.transients.objects import are_elsewhere, nearest_namesakes

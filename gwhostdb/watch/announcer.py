@@ -11,7 +11,8 @@ from gwhostdb.live.event import Event
 from gwhostdb.live.journal import EventState
 from gwhostdb.live.targets import TargetGalaxies
 from gwhostdb.live.view import Transient, View
-from gwhostdb.report.candidates import candidate_handles, workings_of
+from gwhostdb.ranking.explanation import workings_of
+from gwhostdb.report.candidates import candidate_handles
 from gwhostdb.watch import news
 from gwhostdb.watch.context import WatchContext, cause_of
 from gwhostdb.watch.ledger import NO_EVENT, Message

@@ -17,6 +17,8 @@ from pydantic import (
 
 from gwhostdb.errors import InputError, first_line
 from gwhostdb.feeds import FEEDS
+from gwhostdb.inputs.pointings.footprints import plain_footprint
+from gwhostdb.inputs.pointings.given import GivenFootprints
 from gwhostdb.mirror.fetch.tns import has_credentials
 from gwhostdb.mirror.recipe import builtin_recipes
 from gwhostdb.service.transients import describe
@@ -32,6 +34,13 @@ def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
     return folder / path.expanduser()
 
 
+def _shape_beside_the_file(shape: str | float, info: ValidationInfo) -> str:
+    """Leaves a size or a built-in name as it is, and takes anything else as a path."""
+    text = str(shape).strip()
+    return text if plain_footprint(text) else str(_beside_the_file(Path(text), info))
+
+
+_Shape = Annotated[str | float, AfterValidator(_shape_beside_the_file)]
 _Path = Annotated[Path, Field(strict=False), AfterValidator(_beside_the_file)]
 _Url = Annotated[str, Field(pattern=r"^https?://[^\s@?#]+$"), AfterValidator(lambda url: url.rstrip("/"))]
 
@@ -120,6 +129,12 @@ class SkyPortal(_Table):
     top: int = Field(20, ge=1)
 
 
+class TreasureMap(_Table):
+    """[treasure_map] turns on other teams' pointings. `ours` are the instruments whose finds reach the list."""
+
+    ours: bool | list[str] = False
+
+
 class Config(_Table):
     """The whole file. Each key is described in docs/watch.md."""
 
@@ -135,6 +150,8 @@ class Config(_Table):
     mirror: Mirror = Mirror.model_construct()
     messages: Messages = Messages.model_construct()
     skyportal: SkyPortal | None = None
+    treasure_map: TreasureMap | None = None
+    footprints: dict[str, _Shape] = {}
     settings: dict[str, Any] = {}
 
     @classmethod
@@ -159,6 +176,7 @@ class Config(_Table):
             line = line.replace("Extra inputs are not permitted", "there is no such key")
             raise InputError(f"{path}, {line}", advice="see docs/watch.md") from None
         config.scoring()  # raises if [settings] cannot be used
+        config.given_footprints()  # or [footprints]
         return config
 
     def for_a_replay(self) -> Self:
@@ -166,6 +184,10 @@ class Config(_Table):
         feeds = self.feeds.model_copy(update={"use": []})
         alerts = self.alerts.model_copy(update={"mocks": True})
         return self.model_copy(update={"feeds": feeds, "alerts": alerts})
+
+    def given_footprints(self) -> GivenFootprints:
+        """Reads the shapes of [footprints]."""
+        return GivenFootprints.read(self.footprints)
 
     def scoring(self) -> Settings:
         """Returns the settings that events are scored with.

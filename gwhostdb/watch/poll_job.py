@@ -3,20 +3,21 @@
 import math
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
 
 from gwhostdb.errors import LimitError
-from gwhostdb.feeds.search import Feed, Found, Search
+from gwhostdb.feeds.search import Feed, Found, FoundPointings, Search
 from gwhostdb.live.event import Event, FullError
+from gwhostdb.live.logbook import Authority, Logbook, Source, Way
 from gwhostdb.net.client import Client
 from gwhostdb.scoring.earlier import is_earlier
 from gwhostdb.service.transients import LONGEST_NAME, PLAIN_TEXT
-from gwhostdb.tables.dates import to_mjd
 from gwhostdb.tables.log import quoted
+from gwhostdb.tables.time_scales import to_mjd
 from gwhostdb.tables.values import present
 from gwhostdb.transients.names import identity_of
 from gwhostdb.transients.reports import Observations
@@ -26,6 +27,7 @@ from gwhostdb.watch.ledger import Ledger
 _ROOM_FOR_BACKGROUND = 50_000
 _WHOLE_FOR_MAP = ""  # a key among the marks of a background: the checksum of the map for which it is whole
 _NO_ROOM = ""  # a key among the problems of a background
+_NO_FOOTPRINT = "no footprint"  # and one among those of the folder
 
 
 @dataclass
@@ -80,6 +82,8 @@ class PollJob:
             return
         if search.is_background and not search.problems:
             self._save(Found(marks={_WHOLE_FOR_MAP: search.event.skymap.checksum}))
+        if not feed.url:
+            self._note_lacking_footprints()
         self._rest(every_s)
         self.n_polls += 1
         self.fault = ""
@@ -101,6 +105,8 @@ class PollJob:
         search = self.search
         observations = self._within_room(self._with_fit_names(found.observations))
         self._merge(observations, found.withdrawn)
+        if found.pointings:
+            self.event.change_pointings(lambda logbook: self._with_pointings(logbook, found.pointings))
         self.roles |= _roles_of(observations.reports, search)
         marks = {name: mark for name, mark in found.marks.items() if _saving_key(name) not in search.problems}
         if marks:
@@ -126,6 +132,30 @@ class PollJob:
         self._cut_off_background()
         self.n_without_room += len(excess)
         return observations.of(observations.identities().difference(excess))
+
+    def _with_pointings(self, logbook: Logbook, files: Sequence[FoundPointings]) -> Logbook:
+        """The logbook with the pointings of some files. One for which there is no room becomes a problem."""
+        for file in files:
+            key = f"pointings of {file.file_name}"
+            self.search.problems.pop(key, None)
+            try:
+                logbook = logbook.with_rows(Source(Way.FOLDER, file.file_name), file.rows)
+            except LimitError as error:
+                self.search.problems[key] = f"with {file.file_name} as it now is, {error.cause}"
+            logbook = logbook.with_footprints(Authority.WITH_THE_ROWS, file.footprints)
+        return logbook
+
+    def _note_lacking_footprints(self) -> None:
+        """Makes it a problem that some of the folder's pointings cannot count, until their shape is given."""
+        lacking = self.event.pointings().lacking_footprints(Way.FOLDER)
+        if lacking:
+            names = ", ".join(map(quoted, lacking))
+            problem = (
+                f"no footprint is known for {names}, whose pointings do not count until [footprints] has one"
+            )
+            self.search.problems[_NO_FOOTPRINT] = problem
+        else:
+            self.search.problems.pop(_NO_FOOTPRINT, None)
 
     def _with_fit_names(self, observations: Observations) -> Observations:
         """Drops the names that the service would refuse from a client. Each of those becomes a problem."""

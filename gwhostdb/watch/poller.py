@@ -11,11 +11,11 @@ from gwhostdb.feeds.search import Feed, Search
 from gwhostdb.live.event import Event
 from gwhostdb.live.status import Progress
 from gwhostdb.results.summary import left_out_text
-from gwhostdb.tables.dates import to_mjd
+from gwhostdb.tables.time_scales import to_mjd
 from gwhostdb.watch.context import RetryingClient, WatchContext, cause_of, is_access_denied
 from gwhostdb.watch.poll_job import PollJob
 
-_RETRY_S = 120.0  # the longest wait after a poll that failed
+RETRY_S = 120.0  # the longest wait after a poll that failed
 _MOST_PROBLEMS_SHOWN = 5  # of one job
 _MOST_PROBLEMS_REMEMBERED = 1000
 
@@ -107,7 +107,7 @@ class Poller:
         try:
             job.step(self._feed, self._client, self._every_s)
         except Exception as error:
-            job.fail(_fault_of(error), retry_s=min(self._every_s, _RETRY_S))
+            job.fail(fault_of(error), retry_s=min(self._every_s, RETRY_S))
         if context.stop.is_set():
             return
         faults = [other.fault for other in self._jobs if other.fault]
@@ -135,7 +135,7 @@ class Poller:
             self._feed.check(self._client)
             self._context.status.heard(self.name)
         except Exception as error:
-            self._context.status.failed(self.name, _fault_of(error))
+            self._context.status.failed(self.name, fault_of(error))
 
     def _show_progress(self, event: Event) -> None:
         """Tells the page what this feed has yet to give for an event, and what it left out."""
@@ -184,7 +184,7 @@ class Poller:
         self._shown_problems.update(problems)
 
 
-def _fault_of(error: Exception) -> str:
+def fault_of(error: Exception) -> str:
     """Says why a request to a feed failed."""
     if is_access_denied(error):
         return f"{cause_of(error)}: it refuses the credentials"

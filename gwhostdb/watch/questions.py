@@ -5,7 +5,7 @@ from functools import partial
 from importlib.util import find_spec
 
 from gwhostdb.doctor.questions import Changed, NotAsked, Question
-from gwhostdb.feeds import gcn
+from gwhostdb.feeds import gcn, treasure_map
 from gwhostdb.net.client import Client, Unanswered
 from gwhostdb.phrases import counted
 from gwhostdb.watch import sender, skyportal
@@ -13,9 +13,14 @@ from gwhostdb.watch.config import Config
 from gwhostdb.watch.ledger import Message
 
 
-def questions(config: Config, may_send: bool) -> Iterator[Question]:
-    """Yields the checks of GCN, SkyPortal and the messages. A test message is sent only if `may_send`."""
+def questions(config: Config, may_send: bool, asks_treasure_map: bool = False) -> Iterator[Question]:
+    """Yields the checks of GCN, the Treasure Map, SkyPortal and the messages.
+
+    A test message is sent only if `may_send`. The Treasure Map is asked if the file turns it on, or with
+    `asks_treasure_map`.
+    """
     yield Question("gcn", _broker_address(config), partial(_check_gcn, config))
+    yield Question("treasure-map", treasure_map.URL, partial(_check_treasure_map, config, asks_treasure_map))
     portal_address = config.skyportal.url if config.skyportal else "yours"
     yield Question("skyportal", portal_address, partial(_check_skyportal, config))
     yield Question("messages", "apprise", partial(_check_messages, may_send))
@@ -35,6 +40,13 @@ def _check_gcn(config: Config, client: Client) -> str:
     if not gcn.can_log_in(config.alerts.kafka) or not find_spec("gcn_kafka"):
         raise NotAsked(f"it needs {', '.join(gcn.CREDENTIALS)}, and the extra `watch`")
     return gcn.check(config.alerts.kafka)
+
+
+def _check_treasure_map(config: Config, is_named: bool, client: Client) -> str:
+    """Checks that the Treasure Map gives a known pointing and a known footprint."""
+    if not config.treasure_map and not is_named:
+        raise NotAsked("it needs --config, with [treasure_map], or to be named")
+    return treasure_map.TreasureMap(client).check()
 
 
 def _check_skyportal(config: Config, client: Client) -> str:

@@ -1,4 +1,4 @@
-"""Plays a folder of alerts, maps, lists and photometry on a fast clock. The times are those in the files."""
+"""Plays a folder of alerts, maps, lists, photometry and pointings on a fast clock. The times are those in the files."""
 
 import logging
 import math
@@ -12,10 +12,11 @@ import numpy as np
 from gwhostdb.errors import InputError
 from gwhostdb.feeds.files import File, Files
 from gwhostdb.feeds.folder import Folder
+from gwhostdb.inputs.pointings.given import GivenFootprints
 from gwhostdb.live.archive import FolderArchive
 from gwhostdb.live.uploads import Upload
-from gwhostdb.tables.dates import from_mjd, to_mjd
 from gwhostdb.tables.files import open_file
+from gwhostdb.tables.time_scales import from_mjd, to_mjd
 from gwhostdb.watch.alerts import AlertListener
 from gwhostdb.watch.context import WatchContext
 from gwhostdb.watch.following import FollowSchedule
@@ -69,7 +70,9 @@ def _issued_mjd(path: Path) -> float | None:
 class Replay:
     """Recorded files, and a clock that starts at the first alert and runs `speed` times as fast as real time."""
 
-    def __init__(self, files: Sequence[File], speed: float) -> None:
+    def __init__(
+        self, files: Sequence[File], speed: float, footprints: GivenFootprints | None = None
+    ) -> None:
         issued = {file: _issued_mjd(file.path) for file in files}
         alerts = [_RecordedAlert(mjd, file.path) for file, mjd in issued.items() if mjd is not None]
         if not alerts:
@@ -78,7 +81,7 @@ class Replay:
         self._tables = [file for file, mjd in issued.items() if mjd is None]
         self._speed = speed
         self._now = self._alerts[0].mjd
-        self._files = Files(lambda: self._tables, self.now)
+        self._files = Files(lambda: self._tables, self.now, footprints)
         self._headlines: dict[str, str] = {}  # the last to be logged for each event
 
     def now(self) -> float:

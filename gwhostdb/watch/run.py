@@ -21,7 +21,7 @@ from gwhostdb.phrases import counted
 from gwhostdb.service import app
 from gwhostdb.service.observatory import Observatory
 from gwhostdb.sky.horizon import Site
-from gwhostdb.watch import alarms, mirroring, sender, skyportal
+from gwhostdb.watch import alarms, mirroring, sender, skyportal, treasure_map
 from gwhostdb.watch.alerts import GCN, AlertListener
 from gwhostdb.watch.announcer import Announcer
 from gwhostdb.watch.config import Config
@@ -72,6 +72,9 @@ def watch(
         else:
             journal = config.events or store / _JOURNAL_FILE
         site = Site(**config.site.model_dump()) if config.site else None
+        footprints = config.given_footprints()
+        for note in footprints.notes:
+            watcher.status.remark("Footprints", note, is_trouble=False)
         app.serve(
             store,
             journal,
@@ -80,7 +83,7 @@ def watch(
             port=config.port,
             token=token,
             ready=on_ready,
-            observatory=Observatory(site, config.images, watcher.status, watcher.now),
+            observatory=Observatory(site, config.images, watcher.status, watcher.now, footprints),
             watch=watcher.running,
             until=watcher.finished,
         )
@@ -185,6 +188,9 @@ def _stream_parts(context: WatchContext, store: Path) -> list[Part]:
     ]
     for poller in _pollers(context):
         parts.append(partial(context.repeat, poller.name, poller.work, _TICK_S))
+    if config.treasure_map:
+        other_teams = treasure_map.TreasureMapPoller(context, config.treasure_map)
+        parts.append(partial(context.repeat, treasure_map.NAME, other_teams.work, _TICK_S))
     if config.mirror.region or config.mirror.around:
         mirror = mirroring.Mirroring(context, store)
         parts.append(partial(context.repeat, mirroring.NAME, mirror.work, pause_s=2, share=0.25))
@@ -204,7 +210,8 @@ def _pollers(context: WatchContext) -> list[Poller]:
     if feeds.folder:
         saved = FolderArchive(context.events.journal)
         saved.forget_before(time.time() - _FOLDER_MEMORY_S)  # the files that are still there are read again
-        folder = Folder(Files(partial(files_in, feeds.folder)), saved)
+        files = Files(partial(files_in, feeds.folder), footprints=context.events.footprints)
+        folder = Folder(files, saved)
         pollers.append(Poller(context, folder.feed("The folder"), every_s=_TICK_S))
     return pollers
 

@@ -22,3 +22,12 @@ CREATE TABLE IF NOT EXISTS notes (id INTEGER PRIMARY KEY AUTOINCREMENT, event TE
 -- For `watch`: how far each of its parts has got with an event (or with none, ''), and the messages yet to be sent.
 CREATE TABLE IF NOT EXISTS progress (event TEXT, part TEXT, key TEXT, value TEXT NOT NULL, PRIMARY KEY (event, part, key));
 CREATE TABLE IF NOT EXISTS outbox (id INTEGER PRIMARY KEY AUTOINCREMENT, target INTEGER, title TEXT, body TEXT, is_urgent INTEGER NOT NULL DEFAULT 0);
+
+-- Each source's pointings, as a Parquet file. `way` is how they came: from a client, the folder or a feed.
+-- Those of no event, '', are all that the folder of `watch` has given, whatever their times.
+CREATE TABLE IF NOT EXISTS pointings (event TEXT, way TEXT, source TEXT, content BLOB NOT NULL, PRIMARY KEY (event, way, source));
+
+-- The footprints of an event's instruments, as JSON, apart from those that are built in. The highest authority is used.
+CREATE TABLE IF NOT EXISTS footprints (
+    event TEXT, authority INTEGER, instrument TEXT, shape TEXT NOT NULL, PRIMARY KEY (event, authority, instrument)
+);

@@ -14,7 +14,7 @@ from gwhostdb.inputs.skymaps import read_event
 from gwhostdb.scoring.outlook import MapExpectations
 from gwhostdb.scoring.scene import Context
 from gwhostdb.sky.footprint import Footprint
-from gwhostdb.tables.dates import to_mjd
+from gwhostdb.tables.time_scales import to_mjd
 from tests.support.making import GW170817, SOAK, write_map
 from tests.support.sources import Sources, draw_hosted, draw_sources, exposure, fading, kilonovae, observe
 

@@ -121,10 +121,10 @@ def states(outcome):
 
 def test_true_replies_pass_and_no_store_is_made(run, true):
     outcome = run("doctor")
-    assert (outcome.status, set(states(outcome)[:-3]), states(outcome)[-3:]) == (
+    assert (outcome.status, set(states(outcome)[:-4]), states(outcome)[-4:]) == (
         0,
         {"ok"},
-        ["skipped"] * 3,
+        ["skipped"] * 4,
     ), outcome.out
     assert len(states(outcome)) >= 24
     assert not Path("default-store").exists()

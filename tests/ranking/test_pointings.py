@@ -13,8 +13,8 @@ from gwhostdb.errors import InputError
 from gwhostdb.inputs.pointings.campaign import read_campaign
 from gwhostdb.inputs.skymaps import read_event
 from gwhostdb.live.view import Directory
+from gwhostdb.ranking.explanation import workings_of
 from gwhostdb.ranking.request import Inputs
-from gwhostdb.report.candidates import workings_of
 from gwhostdb.report.circular import draft
 from gwhostdb.scoring.batches import score
 from gwhostdb.scoring.scene import Context

@@ -53,6 +53,9 @@ def test_it_keeps_itself_fresh_and_an_observer_can_correct_it(live):
         [GFO, GFO | {"name": SCRIPT, "ra": 197.0, "dec": -22.0, "type": SCRIPT}],
     )
     expect(page.locator("#ranking td.name a")).to_have_text(["AT2017gfo", SCRIPT])
+    pointing = {"ra": 197.45, "dec": -23.38, "mjd": 57983.0, "band": "i", "limit": 22.5, "instrument": SCRIPT}
+    server.post("/events/GW170817/pointings", [pointing], footprint=f"{SCRIPT}=2x2")
+    expect(page.locator("#coverage td.name > :first-child")).to_have_text([SCRIPT, "all"])
     fits_and_is_drawn(page)
     page.get_by_role("link", name=SCRIPT).click()
     expect(page.locator("h1")).to_contain_text(SCRIPT)
@@ -71,6 +74,7 @@ def test_it_keeps_itself_fresh_and_an_observer_can_correct_it(live):
     form.get_by_role("button").click()
     expect(form.locator("output")).to_contain_text("Not saved")
     form.get_by_label("Time").fill("2017-08-19 00:10")
+    form.get_by_label("Your name").fill("Vera")
     form.get_by_role("button").click()
     expect(page.locator("#notes")).to_contain_text("18.25")
 
@@ -79,7 +83,7 @@ def test_it_keeps_itself_fresh_and_an_observer_can_correct_it(live):
     page.get_by_role("button", name="Rule out").click()
     expect(page.locator("#candidate")).to_contain_text("It is ruled out")
     page.get_by_role("link", name="GW170817").click()
-    expect(page.locator("#ranking li")).to_contain_text(f"{SCRIPT}: {SCRIPT}")
+    expect(page.locator("#ranking li")).to_contain_text(f"{SCRIPT}: {SCRIPT} (Vera)")
     page.get_by_role("button", name="Draft it").click()
     expect(page.locator("#draft pre")).to_contain_text("<img src=x onerror=alert(1)>")
     page.get_by_role("button", name="Undo").click()

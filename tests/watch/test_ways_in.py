@@ -21,7 +21,7 @@ from gwhostdb.live.events import Events
 from gwhostdb.live.generations import Generations
 from gwhostdb.live.journal import Journal
 from gwhostdb.live.status import Status
-from gwhostdb.tables.dates import from_mjd
+from gwhostdb.tables.time_scales import from_mjd
 from gwhostdb.transients.schema import COLUMNS
 from gwhostdb.watch.config import Config
 from gwhostdb.watch.context import WatchContext

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from gwhostdb.errors import InputError
 from gwhostdb.inputs.photometry import columns
 from gwhostdb.inputs.photometry.sheet import Sheet
-from gwhostdb.tables import dates, values
+from gwhostdb.tables import dates, time_scales, values
 from gwhostdb.tables.log import quoted
 from gwhostdb.tables.metadata import ColumnMetadata, key_of, words_of
 from gwhostdb.tables.options import EventReadOptions, ReadOptions
@@ -57,7 +57,7 @@ def trigger_mjd(options: ReadOptions) -> float | None:
 
 
 def _mjd_of(time: np.datetime64) -> float:
-    return float(dates.to_mjd(np.array(time)))
+    return float(time_scales.to_mjd(np.array(time)))
 
 
 def _read_column(sheet: Sheet, name: str, scale: str) -> np.ndarray:
@@ -155,7 +155,7 @@ def _trigger_for(sheet: Sheet, name: str) -> float:
             f"{label} has times since some event in column {name!r}, such as {quoted(sheet.cells(name)[0].as_py())}",
             advice="give that event's time with --trigger UTC",
         )
-    moment = np.datetime_as_string(dates.from_mjd(np.array(mjd)), "s")
+    moment = np.datetime_as_string(time_scales.from_mjd(np.array(mjd)), "s")
     sheet.log.note(
         f"{label}: column {name!r} is taken as the time since {moment} UTC (--trigger changes that)"
     )
@@ -170,12 +170,12 @@ def _plain_days(column: values.Column, stated: ColumnMetadata) -> np.ndarray | N
         return None
     days = values.as_numbers(column)[0]
     if stated.time_format == "jd":
-        days -= dates.JD_OF_MJD_ZERO
+        days -= time_scales.JD_OF_MJD_ZERO
     if not ((days >= dates.EARLIEST_MJD) & (days < _LATEST_MJD)).all():
         return None
     if stated.time_scale in ("", "utc"):
         return days
-    return dates.to_mjd(dates.to_utc(dates.from_mjd(days), stated.time_scale))
+    return time_scales.to_mjd(time_scales.to_utc(time_scales.from_mjd(days), stated.time_scale))
 
 
 def _warn_if_far_from_merger(sheet: Sheet, name: str, stated: ColumnMetadata, mjd: np.ndarray) -> None:
@@ -198,7 +198,7 @@ def _parsed_dates(sheet: Sheet, name: str, stated: ColumnMetadata) -> np.ndarray
         sheet.log.note(f"{label}: in column {name!r}, {remark}")
     if (parsed.date_only & sheet.good).any():
         sheet.log.warn(f"{label} has dates with no time of day, which are taken as 12:00 UTC.")
-    return dates.to_mjd(parsed.times) + np.where(parsed.date_only, 0.5, 0)
+    return time_scales.to_mjd(parsed.times) + np.where(parsed.date_only, 0.5, 0)
 
 
 def _with_times_of_day(sheet: Sheet, name: str) -> values.Column:

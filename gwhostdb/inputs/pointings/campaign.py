@@ -19,7 +19,7 @@ from gwhostdb.tables.log import ReadLog
 from gwhostdb.tables.options import ReadOptions
 from gwhostdb.types import Footprints, Shape, TableLike
 
-_ANY_FILE = ""  # the name of a shape that was given with none
+ANY_FILE = ""  # the name of a shape that was given with none
 
 
 @dataclass(frozen=True)
@@ -50,15 +50,15 @@ def read_campaign(
     log = ReadLog()
     given = {
         name: _Given(read_footprint(shape, log), built_in_name(str(shape)))
-        for name, shape in _named(shapes).items()
+        for name, shape in shapes_by_name(shapes).items()
     }
-    footprints = {name: each.footprint for name, each in given.items() if name != _ANY_FILE}
+    footprints = {name: each.footprint for name, each in given.items() if name != ANY_FILE}
     unused = {instrument_key(name): name for name in footprints}
     logs = _as_list(sources)
 
     tables = [POINTINGS.empty_table()]
     for source, label in zip(logs, _labels(logs), strict=True):
-        name = next((name for name in given if _is_name_of_file(name, label)), _ANY_FILE)
+        name = next((name for name in given if _is_name_of_file(name, label)), ANY_FILE)
         instrument = ""
         if name in given:
             unused.pop(instrument_key(name), None)
@@ -104,7 +104,7 @@ def _labels(sources: list[TableLike]) -> list[str]:
     return labels
 
 
-def _named(shapes: Footprints | None) -> dict[str, Shape]:
+def shapes_by_name(shapes: Footprints | None) -> dict[str, Shape]:
     """The shapes by the name that each was given."""
     if shapes is None:
         return {}
@@ -112,7 +112,7 @@ def _named(shapes: Footprints | None) -> dict[str, Shape]:
         return {str(name): shape for name, shape in shapes.items()}
     named: dict[str, Shape] = {}
     for text in map(str, shapes if isinstance(shapes, list | tuple) else [shapes]):
-        name, _, shape = (_ANY_FILE, "", text) if Path(text).is_file() else text.rpartition("=")
+        name, _, shape = (ANY_FILE, "", text) if Path(text).is_file() else text.rpartition("=")
         name = name.strip()
         if named.get(name, shape) != shape:
             raise InputError(
@@ -126,7 +126,7 @@ def _named(shapes: Footprints | None) -> dict[str, Shape]:
 def _is_name_of_file(name: str, label: str) -> bool:
     """Whether a NAME is a file's path, its name, or that without its suffix."""
     path = Path(label)
-    return name != _ANY_FILE and (name in (path.name, path.stem) or Path(name).resolve() == path.resolve())
+    return name != ANY_FILE and (name in (path.name, path.stem) or Path(name).resolve() == path.resolve())
 
 
 def _instrument_for(given: _Given, label: str, taken: Mapping[str, Footprint]) -> str:

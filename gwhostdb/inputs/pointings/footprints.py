@@ -77,9 +77,13 @@ def footprints_for(instruments: Iterable[str], given: Mapping[str, Footprint]) -
     return {name: known[instrument_key(name)] for name in names}
 
 
-def read_footprint(shape: Shape, log: ReadLog | None = None) -> Footprint:
-    """The footprint that a SHAPE describes. What had to be assumed of a file is noted in `log`."""
-    text = os.fspath(shape) if isinstance(shape, os.PathLike) else str(shape).strip()
+def plain_shapes() -> str:
+    """What `plain_footprint` takes, in words."""
+    return f"WIDTHxHEIGHT or a radius in degrees, or one of {', '.join(_built_in())}"
+
+
+def plain_footprint(text: str) -> Footprint | None:
+    """The footprint of a built-in name or a size. It is None for any other text."""
     name = built_in_name(text)
     if name is not None:
         return _built_in()[name]
@@ -88,6 +92,15 @@ def read_footprint(shape: Shape, log: ReadLog | None = None) -> Footprint:
         if min(sizes) < _LEAST_SIZE_DEG:
             raise InputError(f"the footprint {text} has no area", advice="give sizes above 0, in degrees")
         return Footprint.rectangle(*sizes) if len(sizes) == 2 else Footprint.circle(*sizes)
+    return None
+
+
+def read_footprint(shape: Shape, log: ReadLog | None = None) -> Footprint:
+    """The footprint that a SHAPE describes. What had to be assumed of a file is noted in `log`."""
+    text = os.fspath(shape) if isinstance(shape, os.PathLike) else str(shape).strip()
+    footprint = plain_footprint(text)
+    if footprint is not None:
+        return footprint
     if not Path(text).exists():
         raise InputError(f"the footprint {quoted(text)} is no size, name or file", advice=f"give {_shapes()}")
     with open_file(text, _MAX_FILE_BYTES) as file:

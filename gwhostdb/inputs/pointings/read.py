@@ -17,7 +17,7 @@ from gwhostdb.inputs.pointings.limits import read_limits
 from gwhostdb.inputs.pointings.schema import COMPLETED, POINTINGS
 from gwhostdb.inputs.pointings.sheet import LogSheet
 from gwhostdb.sky.bands import band_named
-from gwhostdb.tables import dates, positions, values
+from gwhostdb.tables import dates, positions, time_scales, values
 from gwhostdb.tables.columns import ColumnSpec
 from gwhostdb.tables.files import OpenFile, open_file
 from gwhostdb.tables.formats.json_tables import parse_json
@@ -40,7 +40,7 @@ _EMPTY_OR_OF_STRINGS = r'\[\s*(\]|"\s*\{)'  # how such a JSON list begins
 # Such a file would be read as text with one long header, and no rows.
 _JSON_BELOW_REMARKS = r'((#|//|```).*\n\s*+)++[\[\s]*\{\s*"'
 _NOON = np.timedelta64(12, "h")
-_LAST_MOMENT = dates.DAY - np.timedelta64(1, "ms")
+_LAST_MOMENT = time_scales.DAY - np.timedelta64(1, "ms")
 
 
 class PointingLog(NamedTuple):

@@ -64,6 +64,10 @@ function asNote(form) {
   return note;
 }
 
+function fillInAuthor() {
+  for (const field of document.getElementsByName("author")) field.value = localStorage.getItem("author") ?? "";
+}
+
 document.addEventListener("submit", async (event) => {
   event.preventDefault();
   const form = event.target, said = form.querySelector("output"), button = form.querySelector("button");
@@ -71,7 +75,9 @@ document.addEventListener("submit", async (event) => {
   try {
     const body = JSON.stringify(asNote(form));
     await call(form.dataset.post, { method: "POST", headers: { "Content-Type": "application/json" }, body });
+    localStorage.setItem("author", form.elements.author.value);
     form.reset();
+    fillInAuthor();
     said.textContent = "Saved.";
   } catch (error) {
     said.textContent = `Not saved: ${error.message}`;
@@ -109,5 +115,6 @@ document.addEventListener("error", ({ target }) => target.closest?.(".cutout")?.
 document.addEventListener("DOMContentLoaded", () => {
   document.querySelectorAll("[data-live]").forEach((part) => known.set(part.id, part.innerHTML));
   document.getElementById("red").setAttribute("aria-pressed", root.classList.contains("red"));
+  fillInAuthor();
   keepFresh();
 });
