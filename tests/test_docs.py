@@ -78,7 +78,7 @@ def test_the_examples_run(demo_store, tmp_path, monkeypatch, capsys):
         assert "AT2017gfo" in capsys.readouterr().out
     for text in blocks("toml", [WATCH]):
         Path("watch.toml").write_text(text)
-        assert Config.read(Path("watch.toml")).site
+        assert Config.read(Path("watch.toml")) != Config()
     for text in blocks("toml", set(PAGES) - {WATCH}):
         Path("settings.toml").write_text(text)
         assert gwhostdb.Settings.from_toml("settings.toml") != gwhostdb.Settings()

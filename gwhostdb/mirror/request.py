@@ -40,7 +40,6 @@ _SIDE_TABLE_INGESTERS: dict[str, Callable[[Path, Job, Sequence[Any]], IngestRepo
     "photometry": ingest_photometry,
     "orbits": ingest_orbits,
 }
-_BAND_OF_GALAXIES = "B"
 _LIKELY_HOST = 0.05  # the least p_host of a galaxy that is worth looking up
 _LOOK_UP_ARCSEC = 5.0
 _MAX_BAD_ROWS_NOTED = 10
@@ -241,7 +240,7 @@ def _make_job(
         check_name(recipe.name if request.name is None else request.name),
         log,
         options=request.read if request.read and reads_users_table else ReadOptions(),
-        band=request.band or _BAND_OF_GALAXIES,
+        band=request.band,
         size_kind=request.size_kind,
         region=extent.region if extent else None,
         mag_limit=request.mag_limit if recipe.role == "galaxies" else None,
