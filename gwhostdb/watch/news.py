@@ -71,7 +71,7 @@ def leader_out(view: View, name: str, link: str) -> Message:
     """Words the message for a candidate that led, and is now none."""
     transient = view.transient(name)
     if transient is None:
-        reason = "It was deleted, or its source has moved it out of the region."
+        reason = "It is now outside the map's region, or it was deleted."
     elif transient.is_ruled_out:
         reason = "An observer has ruled it out."
     else:
