@@ -37,6 +37,11 @@ class File(NamedTuple):
     def name(self) -> str:
         return name_of(self.path)
 
+    @property
+    def is_settled(self) -> bool:
+        """Whether it has been left alone for long enough to be whole."""
+        return not 0 <= time.time() - self.changed < _SETTLED_S
+
 
 def files_in(folder: Path) -> list[File]:
     """Lists a folder's files, the oldest first, without those that are hidden or named as unfinished."""
@@ -127,7 +132,7 @@ class Files:
     def _is_due(self, file: File, until: float) -> bool:
         """Whether a file is new, has changed, or has rows whose time has come."""
         # A replay does not come back to a moment, so it cannot wait for a file.
-        if not self.is_replayed and 0 <= time.time() - file.changed < _SETTLED_S:
+        if not self.is_replayed and not file.is_settled:
             return False
         before = self.read.get(file.name)
         if before is None or before.file != file:

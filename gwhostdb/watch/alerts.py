@@ -59,6 +59,11 @@ class AlertListener:
         self._waiting: list[bytes] = []  # the alerts that the journal could not take, oldest first
         self._tried_at = -math.inf
 
+    @property
+    def has_unsaved(self) -> bool:
+        """Whether any alert is waiting for the journal to take it."""
+        return bool(self._waiting)
+
     def listen(self) -> None:
         """Takes alerts from GCN's Kafka broker until `watch` stops.
 

@@ -73,8 +73,9 @@ class Site(_Table):
 
 
 class Alerts(_Table):
-    """[alerts] says which alerts become events, and gives options for the Kafka client."""
+    """[alerts] says whether GCN is heard and which alerts become events, and gives options for the Kafka client."""
 
+    gcn: bool = True
     significant: bool = True
     min_has_ns: float = Field(0.1, ge=0, le=1)
     subsolar: bool = True

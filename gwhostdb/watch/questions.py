@@ -37,6 +37,8 @@ def _broker_address(config: Config) -> str:
 
 def _check_gcn(config: Config, client: Client) -> str:
     """Checks that the broker of alerts answers."""
+    if not config.alerts.gcn:
+        raise NotAsked("the file turns it off")
     if not gcn.can_log_in(config.alerts.kafka) or not find_spec("gcn_kafka"):
         raise NotAsked(f"it needs {', '.join(gcn.CREDENTIALS)}, and the extra `watch`")
     return gcn.check(config.alerts.kafka)

@@ -14,11 +14,10 @@ from gwhostdb.feeds.files import File, Files
 from gwhostdb.feeds.folder import Folder
 from gwhostdb.inputs.pointings.given import GivenFootprints
 from gwhostdb.live.archive import FolderArchive
-from gwhostdb.live.uploads import Upload
-from gwhostdb.tables.files import open_file
 from gwhostdb.tables.time_scales import from_mjd, to_mjd
 from gwhostdb.watch.alerts import AlertListener
 from gwhostdb.watch.context import WatchContext
+from gwhostdb.watch.dropped_alerts import read_upload
 from gwhostdb.watch.following import FollowSchedule
 from gwhostdb.watch.poller import Poller
 
@@ -28,8 +27,6 @@ _SHORTEST_PAUSE_S = 0.25  # of real time, between two steps
 _LONGEST_PAUSE_S = 10.0
 _MOST_DAYS_A_STEP = 1.0
 _SECONDS_IN_DAY = 86_400
-_FITS_START = b"SIMPLE"
-_ALERT_WORDS = (b"superevent_id", b"alert_type", b"VOEvent")
 _log = logging.getLogger("gwhostdb")
 
 
@@ -40,22 +37,9 @@ class _RecordedAlert(NamedTuple):
     path: Path
 
 
-def _read_upload(path: Path) -> Upload | None:
-    """Reads a file as an alert or a map, or returns None if it is neither."""
-    try:
-        with open_file(path) as file:
-            is_fits = file.head.startswith(_FITS_START)
-            is_alert = any(word in file.head for word in _ALERT_WORDS)
-        if not is_fits and not is_alert:
-            return None
-        return Upload.read(path.read_bytes())
-    except (InputError, OSError):
-        return None  # it is then tried as a table, and named if it is not that either
-
-
 def _issued_mjd(path: Path) -> float | None:
     """Returns when a file's alert was issued, or else its map's merger time. None if it is no alert or map."""
-    upload = _read_upload(path)
+    upload = read_upload(path)
     if upload is None:
         return None
     if upload.alert and upload.alert.issued:

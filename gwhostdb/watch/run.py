@@ -21,7 +21,7 @@ from gwhostdb.phrases import counted
 from gwhostdb.service import app
 from gwhostdb.service.observatory import Observatory
 from gwhostdb.sky.horizon import Site
-from gwhostdb.watch import alarms, mirroring, sender, skyportal, treasure_map
+from gwhostdb.watch import alarms, dropped_alerts, mirroring, sender, skyportal, treasure_map
 from gwhostdb.watch.alerts import GCN, AlertListener
 from gwhostdb.watch.announcer import Announcer
 from gwhostdb.watch.config import Config
@@ -93,9 +93,10 @@ def watch(
 
 def _check_before_starting(config: Config) -> None:
     """Refuses now what would otherwise fail at 3 a.m."""
-    if not gcn.can_log_in(config.alerts.kafka):
+    if config.alerts.gcn and not gcn.can_log_in(config.alerts.kafka):
         raise InputError(
-            "GCN needs credentials from gcn.nasa.gov", advice=f"set {' and '.join(gcn.CREDENTIALS)}"
+            "GCN needs credentials from gcn.nasa.gov",
+            advice=f"set {' and '.join(gcn.CREDENTIALS)}, or do without it with `gcn = false` under [alerts]",
         )
     if "tns" in config.feeds.use and not tns.has_credentials():
         raise InputError(
@@ -107,7 +108,8 @@ def _check_before_starting(config: Config) -> None:
         raise InputError(f"there is no folder {folder}", advice="make it, or mend `folder`")
     if config.skyportal:
         skyportal.token()  # raises if there is none
-    gcn.check_options(config.alerts.kafka)
+    if config.alerts.gcn:
+        gcn.check_options(config.alerts.kafka)
 
 
 class _Watcher:
@@ -181,13 +183,17 @@ class _Watcher:
 def _stream_parts(context: WatchContext, store: Path) -> list[Part]:
     """Makes the parts that a replay does without: alerts, following, feeds, mirroring and SkyPortal."""
     config = context.config
-    context.status.expect(GCN, 60 * config.messages.quiet_minutes)
-    parts: list[Part] = [
-        partial(context.repeat, GCN, AlertListener(context).listen, _TICK_S),
-        partial(context.repeat, "Following", FollowSchedule(context).update, _TICK_S),
-    ]
-    for poller in _pollers(context):
+    parts: list[Part] = [partial(context.repeat, "Following", FollowSchedule(context).update, _TICK_S)]
+    if config.alerts.gcn:
+        context.status.expect(GCN, 60 * config.messages.quiet_minutes)
+        parts.append(partial(context.repeat, GCN, AlertListener(context).listen, _TICK_S))
+    else:
+        context.status.remark(GCN, "it is turned off, so alerts must be dropped or posted.", is_trouble=False)
+    for name in config.feeds.use:
+        poller = Poller(context, FEEDS[name], every_s=60 * config.feeds.every_minutes)
         parts.append(partial(context.repeat, poller.name, poller.work, _TICK_S))
+    if config.feeds.folder:
+        parts += _folder_parts(context, config.feeds.folder)
     if config.treasure_map:
         other_teams = treasure_map.TreasureMapPoller(context, config.treasure_map)
         parts.append(partial(context.repeat, treasure_map.NAME, other_teams.work, _TICK_S))
@@ -203,17 +209,17 @@ def _stream_parts(context: WatchContext, store: Path) -> list[Part]:
     return parts
 
 
-def _pollers(context: WatchContext) -> list[Poller]:
-    """Makes a poller for each feed in use, and one for the team's own folder if there is one."""
-    feeds = context.config.feeds
-    pollers = [Poller(context, FEEDS[name], every_s=60 * feeds.every_minutes) for name in feeds.use]
-    if feeds.folder:
-        saved = FolderArchive(context.events.journal)
-        saved.forget_before(time.time() - _FOLDER_MEMORY_S)  # the files that are still there are read again
-        files = Files(partial(files_in, feeds.folder), footprints=context.events.footprints)
-        folder = Folder(files, saved)
-        pollers.append(Poller(context, folder.feed("The folder"), every_s=_TICK_S))
-    return pollers
+def _folder_parts(context: WatchContext, path: Path) -> list[Part]:
+    """Makes the parts for the team's own folder: one takes its alerts and maps, and one its tables."""
+    alerts = dropped_alerts.DroppedAlerts(context, partial(files_in, path))
+    saved = FolderArchive(context.events.journal)
+    saved.forget_before(time.time() - _FOLDER_MEMORY_S)  # the files that are still there are read again
+    folder = Folder(Files(alerts.tables, footprints=context.events.footprints), saved)
+    poller = Poller(context, folder.feed("The folder"), every_s=_TICK_S)
+    return [
+        partial(context.repeat, dropped_alerts.NAME, alerts.work, pause_s=0.5),
+        partial(context.repeat, poller.name, poller.work, _TICK_S),
+    ]
 
 
 def _message_parts(context: WatchContext, targets: list[sender.Target], prefix: str) -> list[Part]:
