@@ -16,6 +16,7 @@ sep_arcsec dlr_arcsec r_dlr r_perp_kpc p_offset p_assoc p_null flags candidate_r
 score_host_id score_host_name score_host_dist_mpc score_host_share aliases"""
 
 
+@pytest.mark.promise
 def test_the_demo_leaves_the_users_store_alone_and_its_suggestions_work(run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     outcome = run("demo")
@@ -135,6 +136,7 @@ def test_no_store_yet_says_how_to_make_one(run):
     assert "gwhostdb ingest" in outcome.err
 
 
+@pytest.mark.promise
 def test_the_demo_opens_no_socket():
     script = """
 import sys

@@ -77,6 +77,7 @@ def test_injections_recover_what_theory_says(universe, tmp_path, run):
     assert [line.get_label() for line in found.plot().lines] == list(rows)
 
 
+@pytest.mark.promise
 def test_populations_that_the_model_does_not_assume_are_harder(universe, tmp_path):
     store, unrelated = universe
     skymap = write_map(tmp_path / "map.fits", centre=HERE, width_deg=45, order=5)

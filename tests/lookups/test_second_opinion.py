@@ -23,6 +23,7 @@ def warnings_of(store, rows, fault):
     return [note for note in report.notes if note.startswith("Warning")]
 
 
+@pytest.mark.promise
 def test_each_systematic_gap_is_named_at_ingest_and_by_info(run, store):
     at, rng = random_galaxies(100, centre=(168, -7), radius_deg=3), np.random.default_rng(0)
     rows = pd.DataFrame({"ra": at["ra"], "dec": at["dec"], "pa_deg": rng.uniform(0, 180, 100)})

@@ -18,6 +18,7 @@ def with_galaxies(sample_store, campaign, folder):
     return store
 
 
+@pytest.mark.promise
 def test_at2025ulz_is_never_likely_and_is_ruled_out_once_it_rises(sample_store, tmp_path):
     campaign = campaigns.at2025ulz()
     store = with_galaxies(sample_store, campaign, tmp_path / "store")
@@ -27,6 +28,7 @@ def test_at2025ulz_is_never_likely_and_is_ruled_out_once_it_rises(sample_store, 
     assert campaign.night(store, 4, as_of=False).chance == pytest.approx(by_day[4])
 
 
+@pytest.mark.promise
 def test_no_candidate_of_gw190814_is_likely(sample_store, tmp_path):
     campaign = campaigns.gw190814()
     store = with_galaxies(sample_store, campaign, tmp_path / "store")

@@ -98,6 +98,7 @@ def test_galaxies_behind_the_large_magellanic_cloud_stay_hosts(store):
     assert len(all_hosts(store)) == 2
 
 
+@pytest.mark.promise
 def test_hosts_depend_on_neither_ingest_order_nor_partitions_nor_what_was_removed(tmp_path, monkeypatch):
     corner = {"centre": (90, 41.81), "radius_deg": 0.12}
     catalogs = {name: random_galaxies(500, seed, **corner) for seed, name in enumerate("abc")}

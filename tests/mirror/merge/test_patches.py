@@ -149,6 +149,7 @@ def test_a_lost_file_is_named_and_never_shows_older_rows(copy, content, monkeypa
 
 
 @pytest.mark.parametrize("seed", range(10 if SOAK else 1))
+@pytest.mark.promise
 def test_random_changes_agree_and_a_patch_that_grows_is_folded(tmp_path, seed):
     twins, rng, seen = Twins(tmp_path), np.random.default_rng(seed), []
     for step in range(20 if SOAK else 3):
