@@ -22,6 +22,7 @@ from tests.support.streams import FINK_ZTF, MERGER_MJD, Kafka, Phone, Sky, Thing
 
 ALERTS, REPLIES = 5, 30
 EVENTS, OBJECTS_EACH, DAYS_APART = 10, 10_000, 8
+N_FILES = 5000
 
 
 def to_the_page(services: Services, sky: Sky, url: str, days: float) -> list[float]:
@@ -144,8 +145,42 @@ def replay(store: Path) -> None:
     )
 
 
+def many_files(store: Path) -> None:
+    """Files of one row each, which are all moved into the folder once GW190425 is followed."""
+    event = read_event(stores.GW190425)
+    ra, dec, _ = draw_positions(event.skymap, 2 * N_FILES, np.random.default_rng(0))
+    is_inside = event.skymap.at(ra, dec).denser_prob < 0.9
+    ra = ra[is_inside]
+    dec = dec[is_inside]
+    discovered = event.time + np.timedelta64(1, "D")
+    drafts = store / "drafts"
+    drafts.mkdir()
+    for number in range(N_FILES):
+        row = f"t{number},{ra[number]},{dec[number]},{discovered},20.5,r"
+        (drafts / f"{number}.csv").write_text(f"name,ra,dec,discovered,mag,band\n{row}\n")
+    drop = store / "drop"
+    drop.mkdir()
+    (drop / "alert.json").write_bytes(alert("S190425z", stores.GW190425, time=str(event.time)))
+    config = store / "watch.toml"
+    config.write_text('alerts.gcn = false\nfeeds = { use = [], folder = "drop" }\n')
+
+    with served(store, "watch", "--config", config) as (port, _):
+        url = f"http://127.0.0.1:{port}/events/S190425z/ranking?limit=1"
+
+        def n_candidates() -> int:
+            return requests.get(url, timeout=600).json()["summary"]["n_candidates"]
+
+        until(lambda: requests.get(url, timeout=600).ok)
+        start = time.perf_counter()
+        for path in drafts.iterdir():
+            path.rename(drop / path.name)
+        while n_candidates() < N_FILES:
+            time.sleep(1)
+        say(f"From {N_FILES:,} dropped files to their ranking", f"{time.perf_counter() - start:.0f} s")
+
+
 def main(folder: Path) -> None:
-    for part in (live, replay):
+    for part in (live, many_files, replay):
         stores.copy_store(stores.wide(folder), store := folder / "watched")
         part(store)
         shutil.rmtree(store)

@@ -24,7 +24,8 @@ from gwhostdb.transients.reports import Observations
 from gwhostdb.transients.resolve import resolve
 from gwhostdb.transients.schema import Origin, with_column
 
-_NAMES_AT_ONCE = 2000
+_NAMES_AT_ONCE = 10_000  # that are read from the journal
+_REPORTS_A_STEP = 10_000  # a ranking between two steps searches the store anew, so steps are few
 _ROUNDS_REMEMBERED = 20  # a search that has missed more starts again from all that is saved
 _PROGRESS = "progress"  # its key in a search's memo
 _TOO_OLD = "with no date, in a file from before the merger"
@@ -74,9 +75,8 @@ class Folder:
         self._pointings = PointingFiles(saved.pointings, files.footprints, files.is_replayed)
         self._rounds: deque[_Round] = deque(maxlen=_ROUNDS_REMEMBERED)
         self._n_rounds = 0
-        self._takers: dict[
-            str, set[str]
-        ] = {}  # by file: the events that it has given something of their own time
+        # By file: the events that it has given something of their own time.
+        self._takers: dict[str, set[str]] = {}
         self._claimed: set[str] = set()  # the identities with only points that some event has a transient for
 
     def feed(self, title: str) -> Feed:
@@ -93,13 +93,17 @@ class Folder:
 
         names = sorted(unseen.identities | search.reported(progress.waiting))
         unwanted = {source: Counter[str]() for source in unseen.sources}
+        offers = []
         for start in range(0, len(names), _NAMES_AT_ONCE):
             saved = self._saved.read(names[start : start + _NAMES_AT_ONCE])
-            yield self._offer(saved, search, progress, unwanted)
+            offers.append(self._offer(saved, search, progress, unwanted))
+            is_last = start + _NAMES_AT_ONCE >= len(names)
+            if is_last or sum(offer.observations.reports.num_rows for offer in offers) >= _REPORTS_A_STEP:
+                yield _joined(offers)
+                offers = []
         for source, counts in unwanted.items():
-            earlier = (
-                progress.unwanted.get(source) if self._files.is_replayed else None
-            )  # a replay reads in parts
+            # A replay reads a file in parts.
+            earlier = progress.unwanted.get(source) if self._files.is_replayed else None
             progress.unwanted[source] = counts + (earlier or Counter())
         progress.n_rounds = n_rounds
         yield from self._pointings.offer(search)
@@ -150,9 +154,8 @@ class Folder:
         wanted_objects = resolved.owner[(reasons == "") & (resolved.owner >= 0)]
         is_wanted = (reasons == "") | np.isin(resolved.owner, wanted_objects)
         reasons[is_wanted] = ""
-        reasons[is_wanted & (resolved.owner < 0)] = (
-            NEVER_SEEN  # offered all the same, for what may be at its place
-        )
+        # These are offered all the same, for what may be at their places.
+        reasons[is_wanted & (resolved.owner < 0)] = NEVER_SEEN
         for source, reason in zip(reports["source"].to_pylist(), reasons, strict=True):
             if reason and source in unwanted:
                 unwanted[source][reason] += 1
@@ -224,6 +227,15 @@ class Folder:
         if takers:
             return search.event.name in takers
         return not (read.last_mjd < search.first or read.first_mjd > search.last)
+
+
+def _joined(offers: list[Found]) -> Found:
+    """Several offers of reports and points as one."""
+    withdrawn = [offer.withdrawn for offer in offers if offer.withdrawn is not None]
+    return Found(
+        Observations.joined(offer.observations for offer in offers),
+        withdrawn=Observations.joined(withdrawn) if withdrawn else None,
+    )
 
 
 def _is_in_time(mjd: np.ndarray, search: Search) -> np.ndarray:
