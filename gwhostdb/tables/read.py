@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from gwhostdb.errors import LimitError
+from gwhostdb.errors import InputError, LimitError
 from gwhostdb.tables import values
 from gwhostdb.tables.batch import Batch
 from gwhostdb.tables.files import OpenFile, open_file, too_large, unzipped_size
@@ -96,7 +96,13 @@ def _batches(source: TableLike | OpenFile, reading: Reading, max_bytes: float, l
         file_format = _format_of(source)
         if max_bytes < float("inf"):
             _refuse_if_too_long(source, file_format, reading.max_rows or MAX_LIST_ROWS)
-        yield from file_format.read(source, reading)
+        try:
+            yield from file_format.read(source, reading)
+        except UnicodeEncodeError:  # JSON can hold half of a character
+            raise InputError(
+                f"{source.label} has text that is not valid Unicode",
+                advice=r"look for a lone \ud800 to \udfff",
+            ) from None
     else:
         reading.log.label = label or "the table"
         reading.log.place = "row"
