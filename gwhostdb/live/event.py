@@ -4,7 +4,7 @@ import dataclasses
 import threading
 import time
 from collections.abc import Callable, Collection
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -56,6 +56,13 @@ class FullError(LimitError):
         self.room = room  # how many more it could take
 
 
+class _Failure(NamedTuple):
+    """When an event failed to load, and on which generation of the store."""
+
+    at: float  # by `time.monotonic`
+    generation: int
+
+
 class Event:
     """An event of the service. Threads may share it.
 
@@ -78,9 +85,7 @@ class Event:
         self.is_followed = False  # by `watch`, so it stays loaded
         self.not_followed_because = ""  # set by `watch`, unless the event is retracted or old
         self.fault = ""  # why the store cannot rank it, if it cannot
-        self._failed_on: tuple[float, int] | None = (
-            None  # when it last failed to load, and on which generation
-        )
+        self._last_failure: _Failure | None = None
         self._journal = journal
         self._archive = Archive(journal, state.name)
         self._generations = generations
@@ -347,9 +352,10 @@ class Event:
     def _load(self) -> None:
         """Scores an event that is not in memory. After a failure it waits a while, or for the store to change."""
         generation = self._generations.newest(wait=True).generation
-        if self._failed_on:
-            failed_at, failed_generation = self._failed_on
-            if failed_generation == generation and time.monotonic() < failed_at + _LOAD_AGAIN_AFTER_S:
+        failure = self._last_failure
+        if failure and failure.generation == generation:
+            retry_at = failure.at + _LOAD_AGAIN_AFTER_S
+            if time.monotonic() < retry_at:
                 raise StoreError(self.fault)
         try:
             self._rescore(self.state)
@@ -368,7 +374,7 @@ class Event:
 
     def _note_failure(self, error: StoreError) -> None:
         self.fault = str(error)
-        self._failed_on = (time.monotonic(), self._generations.newest().generation)
+        self._last_failure = _Failure(time.monotonic(), self._generations.newest().generation)
 
     def _apply(self, board: Board, change: Change) -> None:
         board.apply(change)
@@ -480,7 +486,7 @@ class Event:
                     self._board = board
                     self._view = None
                     self.fault = ""
-                    self._failed_on = None
+                    self._last_failure = None
                     self._scored_at = time.monotonic()
                     self.last_used = self.last_used or self._scored_at
                     return

@@ -1,5 +1,6 @@
 """The route for an event's plan for a night."""
 
+import dataclasses
 from typing import Annotated
 
 import numpy as np
@@ -28,15 +29,15 @@ _AT = Query(max_length=80, description="A time in the night, or in the day befor
 _LIMIT_MAG = Query(ge=BRIGHTEST_LIMIT, le=FAINTEST_LIMIT, description="The depth in r that can be reached")
 
 
-def plan_of_view(view: View, site: Site, at: np.datetime64, limit_mag: float | None) -> Plan:
+def _plan_of(view: View, site: Site, at: np.datetime64, limit_mag: float | None) -> Plan:
     """Plans a night from all that the event now knows, with every team's pointings."""
     context = workings_of(view.ranking).context
     logbook = view.pointings
     pointings = logbook.everyone if logbook.size else None
-    night = plan_night(context, view.ranking, pointings, logbook.footprints, site, at, limit_mag)
+    plan = plan_night(context, view.ranking, pointings, logbook.footprints, site, at, limit_mag)
     if view.state.retracted:
-        night.diagnostics.insert(0, diagnostic("retracted"))
-    return Plan(night, context, view.ranking)
+        plan = dataclasses.replace(plan, diagnostics=[diagnostic("retracted"), *plan.diagnostics])
+    return Plan(plan, context, view.ranking)
 
 
 def _site(latitude: float | None, longitude: float | None, own: Site | None) -> Site:
@@ -69,7 +70,7 @@ def plan_routes(events: Events, observatory: Observatory, in_turn: Turns) -> API
         moment = from_mjd(np.array([observatory.now()]))[0] if at is None else parse_time(at)
         check_time(moment, "at")
         view = event.view()
-        plan = plan_of_view(view, site, moment, limit_mag)
+        plan = _plan_of(view, site, moment, limit_mag)
         reply = {"event": event_json(view.state), "rows": records(plan.to_arrow())}
         of_meta = {key: plan.meta[key] for key in replies.Plan.model_fields if key not in reply}
         return JSONResponse(reply | of_meta)

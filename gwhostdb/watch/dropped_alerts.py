@@ -41,15 +41,15 @@ class DroppedAlerts:
         self._taken = set(context.ledger.read(NO_EVENT, NAME))
         self._unrecorded: list[str] = []  # taken, and not yet in the ledger
         self._lock = threading.Lock()  # guards what follows, since the folder's feed has its own thread
-        self._is_upload: dict[File, bool] = {}
+        self._classified: dict[File, bool] = {}
 
     def tables(self) -> list[File]:
         """Lists the files that are no alerts or maps."""
-        return [file for file, is_upload in self._sorted_files().items() if not is_upload]
+        return [file for file, is_upload in self._classify_files().items() if not is_upload]
 
     def work(self) -> None:
         """Takes the alerts and maps that are new, the oldest file first."""
-        for file, is_upload in self._sorted_files().items():
+        for file, is_upload in self._classify_files().items():
             if not is_upload or not file.is_settled:
                 continue
             version = f"{file.name} {file.changed} {file.size}"
@@ -62,14 +62,14 @@ class DroppedAlerts:
             self._ledger.write(NO_EVENT, NAME, dict.fromkeys(self._unrecorded, True))
             self._unrecorded = []
 
-    def _sorted_files(self) -> dict[File, bool]:
+    def _classify_files(self) -> dict[File, bool]:
         """Says of each file whether it is an alert or a map. A version of a file is looked into once."""
         with self._lock:
-            known = self._is_upload
-            self._is_upload = {
+            known = self._classified
+            self._classified = {
                 file: known[file] if file in known else _is_upload(file) for file in self._listing()
             }
-            return self._is_upload
+            return self._classified
 
 
 def _is_upload(file: File) -> bool:
